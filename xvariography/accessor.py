@@ -1,0 +1,52 @@
+"""The ``stvario`` accessor: each method is the function of the same name, applied to the object."""
+
+from functools import partial, update_wrapper
+from importlib import import_module
+from typing import Any
+
+import xarray as xr
+
+
+class _Method:
+    """Forward to a public function, importing it on first use."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, accessor: "Accessor | None", owner: type) -> Any:
+        function = getattr(import_module("xvariography"), self._name)
+        if accessor is None:
+            return function
+        method = update_wrapper(partial(function, accessor._data), function)
+        del method.__wrapped__  # so that the signature shown lacks the bound argument
+        return method
+
+
+@xr.register_dataset_accessor("stvario")
+@xr.register_dataarray_accessor("stvario")
+class Accessor:
+    """Variography and kriging on a Dataset or a DataArray. It holds no state."""
+
+    def __init__(self, data: xr.Dataset | xr.DataArray) -> None:
+        self._data = data
+
+    variogram = _Method()
+    marginal = _Method()
+    variogram_cloud = _Method()
+    variogram_map = _Method()
+    moments = _Method()
+    nonseparability = _Method()
+    fit = _Method()
+    compare = _Method()
+    krige = _Method()
+    interpolate_na = _Method()
+    cross_validate = _Method()
+    simulate = _Method()
+    upscale = _Method()
+    deseasonalize = _Method()
+    detrend = _Method()
+    normal_scores = _Method()
+    fit_hierarchical = _Method()
+    expand_dimensions = _Method()
+    suggest_sites = _Method()
+    write = _Method()

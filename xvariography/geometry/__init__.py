@@ -1,0 +1,1 @@
+"""Axes, distances, units and lag bins."""

@@ -1,0 +1,1 @@
+"""Prediction: neighbourhoods, solvers, the dask plan and validation."""

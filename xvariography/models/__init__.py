@@ -1,0 +1,1 @@
+"""Kernels, model families, their validity and their storage."""

@@ -1,0 +1,188 @@
+"""The compiled evaluator of flat models, shared by kriging, likelihood and simulation."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from xvariography._compile import compiled
+from xvariography.models.flat import FlatModel, Leaf, Shape
+from xvariography.models.shapes import TABLE_NODES, TABLE_START, TABLE_STEP, correlate, correlate_gneiting
+
+BLOCK = 256  # lags evaluated at a time, so that the scratch rows stay in the first-level cache
+
+
+class Program(NamedTuple):
+    """A flat model as arrays that compiled code can read."""
+
+    columns: np.ndarray  # (distances + 1,) where each distance's rows start in an embedding
+    leaves: np.ndarray  # (leaves, 6) mixture, shape, norm, first distance, second distance, table
+    numbers: np.ndarray  # (leaves, 5) weight and four parameters
+    scales: np.ndarray  # (leaves, distances) 1 / range², or 0 for an unused distance
+    tables: np.ndarray  # (tables, TABLE_NODES)
+    weights: np.ndarray  # (terms,)
+    products: np.ndarray  # (terms, most factors) indices of mixtures, padded with -1
+    mixtures: int
+
+
+def assemble(model: FlatModel) -> Program:
+    """Lay a flat model out for `evaluate`."""
+    distances, mixtures = model.distances, model.mixtures
+    members = [(index, weight, leaf) for index, mixture in enumerate(mixtures) for weight, leaf in mixture]
+    leaves = np.zeros((len(members), 6), dtype=np.int64)
+    numbers = np.zeros((len(members), 5))
+    scales = np.zeros((len(members), len(distances)))
+    tables = []
+    for row, (index, weight, leaf) in enumerate(members):
+        used = [distances.index(distance) for distance in leaf.distances]
+        leaves[row] = index, leaf.shape, leaf.norm, used[0], used[-1], len(tables)
+        numbers[row, : 1 + len(leaf.parameters)] = weight, *leaf.parameters
+        scales[row, used] = _inverse_squared_ranges(leaf)
+        if leaf.function is not None:
+            tables.append(_tabulate(leaf.function, leaf.parameters))
+    products = np.full((len(model.terms), max((len(m) for _, m in model.terms), default=0) + 1), -1)
+    for row, (_, factors) in enumerate(model.terms):
+        products[row, : len(factors)] = [mixtures.index(mixture) for mixture in factors]
+    widths = [d.axis.dimension if d.matrix is None else len(d.matrix) for d in distances]
+    return Program(
+        np.cumsum([0, *widths]),
+        leaves,
+        numbers,
+        scales,
+        np.array(tables, dtype=np.float64).reshape(-1, TABLE_NODES),
+        np.array([weight for weight, _ in model.terms], dtype=np.float64),
+        products,
+        len(mixtures),
+    )
+
+
+def covariance_of_chords(program: Program, squared: np.ndarray) -> np.ndarray:
+    """Covariances (n,) from squared chords shaped (distances, n)."""
+    out = np.empty(squared.shape[1])
+    evaluate(program, np.ascontiguousarray(squared, dtype=np.float64), len(out), out, scratch(program))
+    return out
+
+
+def covariance_matrix(program: Program, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Covariances (n, m) between embedded points shaped (columns, n) and (columns, m)."""
+    out = np.empty((first.shape[1], second.shape[1]))
+    _fill_matrix(program, np.ascontiguousarray(first.T), np.ascontiguousarray(second), out)
+    return out
+
+
+@compiled
+def scratch(program: Program) -> np.ndarray:
+    """The work array that `evaluate` needs."""
+    return np.empty((program.mixtures + 2, BLOCK))
+
+
+@compiled
+def squared_chords(
+    columns: np.ndarray, point: np.ndarray, points: np.ndarray, count: int, squared: np.ndarray
+) -> None:
+    """Squared chords per distance from one embedded point to the first `count` of `points`."""
+    for distance in range(len(columns) - 1):
+        row = squared[distance]
+        row[:count] = 0.0
+        for column in range(columns[distance], columns[distance + 1]):
+            origin, others = point[column], points[column]
+            for i in range(count):
+                row[i] += (others[i] - origin) ** 2
+
+
+@compiled
+def evaluate(program: Program, squared: np.ndarray, count: int, out: np.ndarray, work: np.ndarray) -> None:
+    """Write the covariances of the first `count` columns of `squared` (distances, n) to `out`."""
+    leaves, numbers, scales, products = program.leaves, program.numbers, program.scales, program.products
+    radius, term = work[program.mixtures], work[program.mixtures + 1]
+    for start in range(0, count, BLOCK):
+        size = min(BLOCK, count - start)
+        for mixture in range(program.mixtures):
+            row = work[mixture]
+            for i in range(size):
+                row[i] = 0.0
+        for leaf in range(len(leaves)):
+            row, first, second = work[leaves[leaf, 0]], leaves[leaf, 3], leaves[leaf, 4]
+            if leaves[leaf, 1] == Shape.GNEITING.value:
+                space, time = squared[first, start:], squared[second, start:]
+                correlate_gneiting(
+                    space, scales[leaf, first], time, scales[leaf, second], numbers[leaf], size, row
+                )
+                continue
+            _combine(squared, start, size, scales[leaf], leaves[leaf, 1], leaves[leaf, 2], radius)
+            correlate(leaves[leaf, 1], radius, numbers[leaf], program.tables, leaves[leaf, 5], size, row)
+        result = out[start:]
+        for i in range(size):
+            result[i] = 0.0
+        for index in range(len(products)):
+            _add_product(program.weights[index], products[index], work, size, term, result)
+
+
+@compiled
+def _combine(
+    squared: np.ndarray, start: int, size: int, scales: np.ndarray, shape: int, norm: int, radius: np.ndarray
+) -> None:
+    """The scaled distance of one leaf. A nugget asks only whether it is zero, so it skips the root."""
+    for i in range(size):
+        radius[i] = 0.0
+    for distance in range(len(scales)):
+        scale, row = scales[distance], squared[distance, start:]
+        if scale == 0:
+            continue
+        if norm == 1:
+            for i in range(size):
+                radius[i] += np.sqrt(scale * row[i])
+        else:
+            for i in range(size):
+                radius[i] += scale * row[i]
+    if norm == 0 and shape != Shape.NUGGET.value:
+        for i in range(size):
+            radius[i] = np.sqrt(radius[i])
+
+
+@compiled
+def _add_product(
+    weight: float, factors: np.ndarray, work: np.ndarray, size: int, term: np.ndarray, result: np.ndarray
+) -> None:
+    if factors[0] < 0:
+        for i in range(size):
+            result[i] += weight
+        return
+    product, position = work[factors[0]], 1
+    while factors[position] >= 0 and factors[position + 1] >= 0:
+        row = work[factors[position]]
+        if position == 1:
+            for i in range(size):
+                term[i] = product[i] * row[i]
+        else:
+            for i in range(size):
+                term[i] *= row[i]
+        product, position = term, position + 1
+    if factors[position] < 0:
+        for i in range(size):
+            result[i] += weight * product[i]
+    else:
+        row = work[factors[position]]
+        for i in range(size):
+            result[i] += weight * product[i] * row[i]
+
+
+@compiled
+def _fill_matrix(program: Program, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    count, work = second.shape[1], scratch(program)
+    squared = np.empty((len(program.columns) - 1, count))
+    for i in range(len(first)):
+        squared_chords(program.columns, first[i], second, count, squared)
+        evaluate(program, squared, count, out[i], work)
+
+
+def _inverse_squared_ranges(leaf: Leaf) -> list[float]:
+    if leaf.shape == Shape.NUGGET:
+        return [1.0] * len(leaf.distances)
+    return [length**-2.0 for length in leaf.ranges]
+
+
+@lru_cache(maxsize=64)
+def _tabulate(function: Callable[..., np.ndarray], parameters: tuple[float, ...]) -> np.ndarray:
+    return function(np.exp(TABLE_START + TABLE_STEP * np.arange(TABLE_NODES)), *parameters)

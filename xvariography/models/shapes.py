@@ -1,0 +1,125 @@
+"""Compiled correlation functions, written so that their loops use the vector units."""
+
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+from xvariography._compile import compiled
+from xvariography.models.flat import Shape
+
+# A tabulated correlation has nodes evenly spaced in log r, from r = 1e-13 to r = 3,000.
+TABLE_START = -30.0
+TABLE_STEP = 1 / 64
+TABLE_NODES = 38 * 64
+
+
+@intrinsic
+def _power_of_two(context: Any, shifted: Any) -> Any:
+    """2ⁿ for the integer n held in the low mantissa bits of `shifted`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        integer = ir.IntType(64)
+        biased = builder.add(builder.bitcast(arguments[0], integer), integer(1023))
+        return builder.bitcast(builder.shl(biased, integer(52)), ir.DoubleType())
+
+    return types.float64(types.float64), generate
+
+
+@compiled
+def decay(r: float) -> float:
+    """exp(-r) for r ≥ 0, to about one unit in the last place. The C library's exp is not vectorised."""
+    x = -r if r < 230.0 else -230.0  # 1e-100 stands for zero; products of smaller ones would be denormal
+    shifted = x * 1.4426950408889634 + 6755399441055744.0  # 1.5 · 2⁵² rounds to an integer
+    n = shifted - 6755399441055744.0
+    f = (x - n * 0.6931471803691238) - n * 1.9082149292705877e-10
+    square = f * f
+    even = 1 / 720 + square * (1 / 40320 + square * (1 / 3628800 + square * (1 / 479001600)))
+    odd = 1 / 5040 + square * (1 / 362880 + square * (1 / 39916800 + square * (1 / 6227020800)))
+    even = 1 / 2 + square * (1 / 24 + square * even)
+    odd = 1 / 6 + square * (1 / 120 + square * odd)
+    return (1.0 + (f + square * (even + f * odd))) * _power_of_two(shifted)  # type: ignore[call-arg]
+
+
+@compiled
+def correlate(
+    shape: int,
+    radius: np.ndarray,
+    numbers: np.ndarray,
+    tables: np.ndarray,
+    table: int,
+    size: int,
+    out: np.ndarray,
+) -> None:
+    """Add weight · ρ(radius) to `out`, with the weight and the shape's parameters in `numbers`."""
+    weight = numbers[0]
+    if shape == Shape.NUGGET.value:
+        for i in range(size):
+            out[i] += weight if radius[i] == 0 else 0.0
+    elif shape == Shape.EXPONENTIAL.value:
+        for i in range(size):
+            out[i] += weight * decay(radius[i])
+    elif shape == Shape.GAUSSIAN.value:
+        for i in range(size):
+            out[i] += weight * decay(radius[i] * radius[i])
+    elif shape == Shape.SPHERICAL.value:
+        for i in range(size):
+            r = radius[i] if radius[i] < 1.0 else 1.0
+            out[i] += weight * (1.0 - r * (1.5 - 0.5 * r * r))
+    elif shape == Shape.MATERN_3_2.value:
+        for i in range(size):
+            out[i] += weight * (1.0 + radius[i]) * decay(radius[i])
+    elif shape == Shape.MATERN_5_2.value:
+        for i in range(size):
+            r = radius[i]
+            out[i] += weight * (1.0 + r + r * r * (1 / 3)) * decay(r)
+    elif shape == Shape.LINEAR.value:
+        for i in range(size):
+            out[i] += weight * (1.0 - radius[i] if radius[i] < 1.0 else 0.0)
+    elif shape == Shape.CIRCULAR.value:
+        for i in range(size):
+            r = radius[i] if radius[i] < 1.0 else 1.0
+            out[i] += weight * (2 / np.pi) * (np.arccos(r) - r * np.sqrt(1.0 - r * r))
+    elif shape == Shape.DAMPED_COSINE.value:
+        for i in range(size):
+            out[i] += weight * decay(numbers[1] * radius[i]) * np.cos(radius[i])
+    elif shape == Shape.CARDINAL_SINE.value:
+        for i in range(size):
+            out[i] += weight * (np.sin(radius[i]) / radius[i] if radius[i] > 0 else 1.0)
+    else:
+        nodes = tables[table]
+        for i in range(size):
+            out[i] += weight * (_interpolate(nodes, radius[i]) if radius[i] > 0 else 1.0)
+
+
+@compiled
+def correlate_gneiting(
+    space: np.ndarray,
+    space_scale: float,
+    time: np.ndarray,
+    time_scale: float,
+    numbers: np.ndarray,
+    size: int,
+    out: np.ndarray,
+) -> None:
+    """Add weight · ρ of `Shape.GNEITING` to `out`, from squared chords and their scales."""
+    for i in range(size):
+        psi = 1.0 + (time_scale * time[i]) ** numbers[1]
+        stretched = space_scale * space[i] / psi ** numbers[2]
+        out[i] += numbers[0] * psi ** -numbers[4] * decay(stretched ** numbers[3])
+
+
+@compiled
+def _interpolate(nodes: np.ndarray, r: float) -> float:
+    """Six-point Lagrange interpolation in log r, good to about 1e-12."""
+    position = min(max((np.log(r) - TABLE_START) / TABLE_STEP, 2.0), TABLE_NODES - 4.0)
+    k = int(position)
+    t = position - k
+    a, b, d, e, f = t + 2, t + 1, t - 1, t - 2, t - 3
+    return (
+        b * t * d * e * (a * nodes[k + 3] - f * nodes[k - 2]) * (1 / 120)
+        + a * t * d * f * (e * nodes[k - 1] - b * nodes[k + 2]) * (1 / 24)
+        + a * b * e * f * (t * nodes[k + 1] - d * nodes[k]) * (1 / 12)
+    )
