@@ -26,6 +26,16 @@ def compiled_sum(function: Function) -> Function:
     return _compile(function, _FLAGS | {"fastmath": {"contract", "reassoc", "nsz"}})
 
 
+def compiled_loop(function: Function) -> Function:
+    """Like `compiled` for a function that creates no array, which spares it all reference counting."""
+    return _compile(function, _FLAGS | {"_nrt": False})
+
+
+def compiled_inner(function: Function) -> Function:
+    """Like `compiled_loop`, and quicker to compile, for a function that only compiled code calls."""
+    return _compile(function, _FLAGS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True})
+
+
 def _compile(function: Function, flags: dict[str, Any]) -> Function:
     # numba's cache watches only the function's own file. It is filed under the qualified name,
     # so a digest in that name makes it watch the files of the callees too.

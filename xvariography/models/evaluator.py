@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._compile import compiled
-from xvariography.models.flat import FlatModel, Leaf, Shape
+from xvariography._compile import compiled, compiled_inner, compiled_loop
+from xvariography.models.flat import Distance, FlatModel, Leaf, Shape
 from xvariography.models.shapes import TABLE_NODES, TABLE_START, TABLE_STEP, correlate, correlate_gneiting
 
 BLOCK = 256  # lags evaluated at a time, so that the scratch rows stay in the first-level cache
@@ -26,9 +26,9 @@ class Program(NamedTuple):
     mixtures: int
 
 
-def assemble(model: FlatModel) -> Program:
-    """Lay a flat model out for `evaluate`."""
-    distances, mixtures = model.distances, model.mixtures
+def assemble(model: FlatModel, distances: tuple[Distance, ...] | None = None) -> Program:
+    """Lay a flat model out for `evaluate`, on its own distances or on those of a model that it is part of."""
+    distances, mixtures = model.distances if distances is None else distances, model.mixtures
     members = [(index, weight, leaf) for index, mixture in enumerate(mixtures) for weight, leaf in mixture]
     leaves = np.zeros((len(members), 6), dtype=np.int64)
     numbers = np.zeros((len(members), 5))
@@ -77,49 +77,72 @@ def scratch(program: Program) -> np.ndarray:
     return np.empty((program.mixtures + 2, BLOCK))
 
 
-@compiled
+@compiled_loop
 def squared_chords(
     columns: np.ndarray, point: np.ndarray, points: np.ndarray, count: int, squared: np.ndarray
 ) -> None:
     """Squared chords per distance from one embedded point to the first `count` of `points`."""
     for distance in range(len(columns) - 1):
         row = squared[distance]
-        row[:count] = 0.0
+        for i in range(count):
+            row[i] = 0.0
         for column in range(columns[distance], columns[distance + 1]):
             origin, others = point[column], points[column]
             for i in range(count):
                 row[i] += (others[i] - origin) ** 2
 
 
-@compiled
+@compiled_loop
 def evaluate(program: Program, squared: np.ndarray, count: int, out: np.ndarray, work: np.ndarray) -> None:
     """Write the covariances of the first `count` columns of `squared` (distances, n) to `out`."""
-    leaves, numbers, scales, products = program.leaves, program.numbers, program.scales, program.products
-    radius, term = work[program.mixtures], work[program.mixtures + 1]
     for start in range(0, count, BLOCK):
-        size = min(BLOCK, count - start)
-        for mixture in range(program.mixtures):
-            row = work[mixture]
-            for i in range(size):
-                row[i] = 0.0
-        for leaf in range(len(leaves)):
-            row, first, second = work[leaves[leaf, 0]], leaves[leaf, 3], leaves[leaf, 4]
-            if leaves[leaf, 1] == Shape.GNEITING.value:
-                space, time = squared[first, start:], squared[second, start:]
-                correlate_gneiting(
-                    space, scales[leaf, first], time, scales[leaf, second], numbers[leaf], size, row
-                )
-                continue
-            _combine(squared, start, size, scales[leaf], leaves[leaf, 1], leaves[leaf, 2], radius)
-            correlate(leaves[leaf, 1], radius, numbers[leaf], program.tables, leaves[leaf, 5], size, row)
-        result = out[start:]
+        size, result = min(BLOCK, count - start), out[start:]
+        _evaluate_mixtures(program, squared, start, size, work)
         for i in range(size):
             result[i] = 0.0
-        for index in range(len(products)):
-            _add_product(program.weights[index], products[index], work, size, term, result)
+        for term in range(len(program.weights)):
+            _add_product(program.weights[term], program.products[term], work, size, work[-1], result)
 
 
-@compiled
+@compiled_inner
+def evaluate_groups(
+    program: Program, groups: np.ndarray, squared: np.ndarray, count: int, out: np.ndarray, work: np.ndarray
+) -> None:
+    """Like `evaluate`, with each term added to the row of `out` that `groups` names."""
+    for start in range(0, count, BLOCK):
+        size = min(BLOCK, count - start)
+        _evaluate_mixtures(program, squared, start, size, work)
+        for group in range(len(out)):
+            result = out[group, start:]
+            for i in range(size):
+                result[i] = 0.0
+        for term in range(len(groups)):
+            result = out[groups[term], start:]
+            _add_product(program.weights[term], program.products[term], work, size, work[-1], result)
+
+
+@compiled_inner
+def _evaluate_mixtures(
+    program: Program, squared: np.ndarray, start: int, size: int, work: np.ndarray
+) -> None:
+    leaves, numbers, scales, radius = program.leaves, program.numbers, program.scales, work[-2]
+    for mixture in range(program.mixtures):
+        row = work[mixture]
+        for i in range(size):
+            row[i] = 0.0
+    for leaf in range(len(leaves)):
+        row, first, second = work[leaves[leaf, 0]], leaves[leaf, 3], leaves[leaf, 4]
+        if leaves[leaf, 1] == Shape.GNEITING.value:
+            space, time = squared[first, start:], squared[second, start:]
+            correlate_gneiting(
+                space, scales[leaf, first], time, scales[leaf, second], numbers[leaf], size, row
+            )
+        else:
+            _combine(squared, start, size, scales[leaf], leaves[leaf, 1], leaves[leaf, 2], radius)
+            correlate(leaves[leaf, 1], radius, numbers[leaf], program.tables, leaves[leaf, 5], size, row)
+
+
+@compiled_inner
 def _combine(
     squared: np.ndarray, start: int, size: int, scales: np.ndarray, shape: int, norm: int, radius: np.ndarray
 ) -> None:
@@ -141,7 +164,7 @@ def _combine(
             radius[i] = np.sqrt(radius[i])
 
 
-@compiled
+@compiled_inner
 def _add_product(
     weight: float, factors: np.ndarray, work: np.ndarray, size: int, term: np.ndarray, result: np.ndarray
 ) -> None:

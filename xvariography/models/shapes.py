@@ -7,7 +7,7 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from xvariography._compile import compiled
+from xvariography._compile import compiled_inner
 from xvariography.models.flat import Shape
 
 # A tabulated correlation has nodes evenly spaced in log r, from r = 1e-13 to r = 3,000.
@@ -28,7 +28,7 @@ def _power_of_two(context: Any, shifted: Any) -> Any:
     return types.float64(types.float64), generate
 
 
-@compiled
+@compiled_inner
 def decay(r: float) -> float:
     """exp(-r) for r ≥ 0, to about one unit in the last place. The C library's exp is not vectorised."""
     x = -r if r < 230.0 else -230.0  # 1e-100 stands for zero; products of smaller ones would be denormal
@@ -43,7 +43,7 @@ def decay(r: float) -> float:
     return (1.0 + (f + square * (even + f * odd))) * _power_of_two(shifted)  # type: ignore[call-arg]
 
 
-@compiled
+@compiled_inner
 def correlate(
     shape: int,
     radius: np.ndarray,
@@ -94,7 +94,7 @@ def correlate(
             out[i] += weight * (_interpolate(nodes, radius[i]) if radius[i] > 0 else 1.0)
 
 
-@compiled
+@compiled_inner
 def correlate_gneiting(
     space: np.ndarray,
     space_scale: float,
@@ -111,7 +111,7 @@ def correlate_gneiting(
         out[i] += numbers[0] * psi ** -numbers[4] * decay(stretched ** numbers[3])
 
 
-@compiled
+@compiled_inner
 def _interpolate(nodes: np.ndarray, r: float) -> float:
     """Six-point Lagrange interpolation in log r, good to about 1e-12."""
     position = min(max((np.log(r) - TABLE_START) / TABLE_STEP, 2.0), TABLE_NODES - 4.0)
