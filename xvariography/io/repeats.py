@@ -1,0 +1,158 @@
+"""Cells at one position: the first holds the mean of all their values, and the others NaN."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from xvariography.geometry.axes import Axis
+from xvariography.geometry.observations import Factor, Layout
+
+_MIXER = np.uint64(0x9E3779B97F4A7C15)
+
+
+@dataclass(frozen=True, eq=False)
+class Repeats:
+    """The cells of one factor that share a position, listed group by group.
+
+    `positions` are the factor's places among the array's dimensions, `cells` holds an index array for
+    each, and `starts` says where each group begins. `expected` marks pole rows and a seam column.
+    """
+
+    positions: tuple[int, ...]
+    cells: tuple[np.ndarray, ...]
+    starts: np.ndarray
+    expected: bool
+
+
+def find_repeats(layout: Layout, valid: np.ndarray | None) -> list[Repeats]:
+    """The repeats of each factor that has any. Cells whose position is not `valid` take no part."""
+    found = (_factor_repeats(layout, factor, valid) for factor in layout.factors if factor.dims)
+    return [repeats for repeats in found if repeats is not None]
+
+
+def _factor_repeats(layout: Layout, factor: Factor, valid: np.ndarray | None) -> Repeats | None:
+    if _is_plain_grid(layout, factor):
+        return None
+    positions = tuple(layout.dims.index(dim) for dim in factor.dims)
+    shape = tuple(layout.shape[position] for position in positions)
+    keys = [key for axis in factor.axes for key in position_keys(axis, layout.columns(axis, factor.dims))]
+    cells = _suspects(keys)
+    if valid is not None:
+        others = tuple(index for index in range(valid.ndim) if index not in positions)
+        cells = cells[np.broadcast_to(valid.any(axis=others), shape).ravel()[cells]]
+    if not cells.size:
+        return None
+    cells = cells[np.lexsort([key[cells] for key in keys])]
+    changes = np.any([np.diff(key[cells]) != 0 for key in keys], axis=0)
+    starts = np.flatnonzero(np.append(True, changes))
+    if starts.size == cells.size:
+        return None
+    expected = len(shape) > 1 and factor.axes[0].kind == "sphere" or factor.axes[0].kind == "circle"
+    return Repeats(positions, np.unravel_index(cells, shape), starts, expected)
+
+
+def position_keys(axis: Axis, columns: list[np.ndarray]) -> list[np.ndarray]:
+    """Columns that are equal to the last bit where the positions are."""
+    if axis.kind == "euclidean":
+        return [column + 0.0 for column in columns]  # adding zero turns -0.0 into 0.0
+    longitude = np.rint(columns[-1] * 1e9) + 0.0  # a longitude less 360 is not exact
+    longitude[longitude == 180e9] = -180e9
+    if axis.kind == "circle":
+        return [longitude]
+    return [columns[0] + 0.0, np.where(np.abs(columns[0]) == 90, 0.0, longitude)]
+
+
+def _is_plain_grid(layout: Layout, factor: Factor) -> bool:
+    """Whether each dimension has a coordinate of its own that never repeats, and there is no pole."""
+    distinct = set()
+    for axis in factor.axes:
+        for name, role in zip(axis.coordinates, axis.roles, strict=True):
+            column = layout.coordinates[name]
+            if axis.kind == "sphere" and role == "latitude" and np.abs(column).max() == 90:
+                return False
+            if column.size > 1 and column.size in column.shape:
+                dim = layout.dims[column.shape.index(column.size)]
+                if dim not in distinct and _never_repeats(column.ravel(), role == "longitude"):
+                    distinct.add(dim)
+    return distinct == set(factor.dims)
+
+
+def _never_repeats(column: np.ndarray, wraps: bool) -> bool:
+    ordered = np.sort(column)
+    if wraps:
+        return bool(np.diff(ordered, append=ordered[0] + 360).min() > 2e-9)
+    return bool((ordered[1:] > ordered[:-1]).all())
+
+
+def row_hashes(keys: list[np.ndarray]) -> np.ndarray:
+    """One number per row of float64 columns: equal for equal rows, and hardly ever for others."""
+    hashes = np.zeros(keys[0].size, np.uint64)
+    for key in keys:
+        hashes ^= key.view(np.uint64)
+        hashes ^= hashes >> np.uint64(32)
+        hashes *= _MIXER
+        hashes ^= hashes >> np.uint64(29)
+    return hashes
+
+
+def _suspects(keys: list[np.ndarray]) -> np.ndarray:
+    """The rows that may equal another. Sorting one hash is much cheaper than sorting rows."""
+    hashes = row_hashes(keys)
+    ordered = np.sort(hashes)
+    shared = np.unique(ordered[1:][ordered[1:] == ordered[:-1]])
+    if not shared.size:
+        return np.empty(0, np.intp)
+    return np.flatnonzero(shared[np.minimum(np.searchsorted(shared, hashes), shared.size - 1)] == hashes)
+
+
+def merge(values: Any, repeats: list[Repeats]) -> tuple[Any, int]:
+    """The merged values, and how many were absorbed. Lazy values are counted as if all were valid."""
+    known = ~np.isnan(values)
+    total, count = np.where(known, values, 0).astype(np.float64), known.astype(np.float32)
+    remaining = float(values.size)
+    for group in repeats:
+        total, count = _pooled(total, group), _pooled(count, group)
+        cells = np.prod([values.shape[position] for position in group.positions])
+        remaining *= 1 - (group.cells[0].size - group.starts.size) / cells
+    means = (total / np.where(count > 0, count, np.nan)).astype(values.dtype)
+    if isinstance(values, np.ndarray):
+        return means, int(known.sum() - np.count_nonzero(count))
+    return means, round(values.size - remaining)
+
+
+def _pooled(array: Any, repeats: Repeats) -> Any:
+    """The array with each group's sum in its first cell, and zero in the others."""
+    front = tuple(range(len(repeats.positions)))
+    moved = np.moveaxis(array, repeats.positions, front)
+    if isinstance(array, np.ndarray):
+        moved[repeats.cells] = _group_sums(moved[repeats.cells], repeats.starts)
+        return array
+    import dask.array as da
+
+    picked = moved[repeats.cells[0]] if len(front) == 1 else moved.vindex[repeats.cells]  # type: ignore[attr-defined]
+    sums = picked.rechunk({0: -1}).map_blocks(_group_sums, repeats.starts, dtype=array.dtype)
+    index = tuple(range(array.ndim))
+    arguments = [moved, index, sums, (array.ndim, *index[len(front) :])]
+    for place, cells in zip(front, repeats.cells, strict=True):
+        arguments += [da.arange(moved.shape[place], chunks=(moved.chunks[place],)), (place,)]  # type: ignore[attr-defined]
+        arguments += [da.from_array(cells, chunks=-1), (array.ndim,)]
+    patched = da.blockwise(_patch, index, *arguments, concatenate=True, dtype=array.dtype)
+    return np.moveaxis(patched, front, repeats.positions)
+
+
+def _group_sums(picked: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    sums = np.zeros_like(picked)
+    sums[starts] = np.add.reduceat(picked, starts, axis=0)
+    return sums
+
+
+def _patch(block: np.ndarray, sums: np.ndarray, *pairs: np.ndarray) -> np.ndarray:
+    """Write the sums that fall in a block. Per dimension come the block's indices and the cells'."""
+    local = [cells - span[0] for span, cells in zip(pairs[::2], pairs[1::2], strict=True)]
+    inside = np.all(
+        [(index >= 0) & (index < n) for index, n in zip(local, block.shape, strict=False)], axis=0
+    )
+    block = block.copy()
+    block[tuple(index[inside] for index in local)] = sums[inside]
+    return block
