@@ -1,0 +1,153 @@
+"""Models made from other models: sums, and rotations of two axes."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from xvariography.errors import XVariographyError
+from xvariography.geometry.axes import Axis
+from xvariography.models.anisotropy import checked_center, local_basis, principal_directions
+from xvariography.models.base import Model
+from xvariography.models.frames import Frame, Term, mapped
+from xvariography.models.kernels import Structure
+from xvariography.models.value import number
+
+
+class ModelSum(Model):
+    """The sum of independent fields, one per model in `parts`. It is what ``+`` gives."""
+
+    parts: tuple[Model, ...]
+
+    def __init__(self, parts: Sequence[Model]) -> None:
+        if not parts or not all(isinstance(part, Model) for part in parts):
+            raise XVariographyError("A sum of models is made of one or more models.")
+        names = dict.fromkeys(name for part in parts for name in part.axis_names)
+        self._set(axes=_common_axes(parts), value_units=_common_units(parts))
+        members = tuple(m for part in parts for m in (part.parts if isinstance(part, ModelSum) else [part]))
+        structured = sum(member.sill - member.nugget for member in members)
+        self._complete(list(names), structured, sum(member.nugget for member in members), parts=members)
+
+    @property
+    def _name(self) -> str:
+        return " + ".join(part._name for part in self.parts)
+
+    def _arguments(self) -> dict[str, Any]:
+        return {"parts": self.parts}
+
+    def _scaled_arguments(self, factor: float) -> dict[str, Any]:
+        return {"parts": [part._scaled(factor) for part in self.parts]}
+
+    def _terms(self, frames: Mapping[str, Frame]) -> list[Term]:
+        return [term for part in self.parts for term in part._terms(frames)]
+
+    def _structures(self) -> Iterator[tuple[str, Structure]]:
+        return (pair for part in self.parts for pair in part._structures())
+
+    def _parameters(self) -> dict[str, float]:
+        merged: dict[str, float] = {}
+        for index, part in enumerate(self.parts, start=1):
+            for name, value in part._parameters().items():
+                merged[name if merged.get(name, value) == value else f"part{index}.{name}"] = value
+        return merged
+
+    def _rows(self) -> list[tuple[str, str]]:
+        return [(f"{part._name} {label}", text) for part in self.parts for label, text in part._rows()]
+
+
+def _common_axes(parts: Sequence[Model]) -> tuple[Axis, ...] | None:
+    """The axes that the parts remember, if together they remember all."""
+    axes: dict[str, Axis] = {}
+    for axis in (axis for part in parts for axis in part.axes or ()):
+        known = axes.setdefault(axis.name, axis)
+        if known.units != axis.units:
+            raise XVariographyError(
+                f"One model measures {axis.name!r} in {known.units} and the other in {axis.units}. "
+                "Fit both in the same units before adding them."
+            )
+    forgotten = [name for part in parts for name in part.axis_names if name not in axes]
+    if axes and forgotten:
+        raise XVariographyError(
+            f"A fitted model on {', '.join(axes)} cannot be added to one that has the further axis "
+            f"{forgotten[0]!r}, whose coordinates are unknown. Build both from kernels, or fit both."
+        )
+    return tuple(axes.values()) or None
+
+
+def _common_units(parts: Sequence[Model]) -> str | None:
+    units = sorted({part.value_units for part in parts if part.value_units})
+    if len(units) > 1:
+        raise XVariographyError(f"Models of values in {' and in '.join(units)} cannot be added.")
+    return units[0] if units else None
+
+
+class Rotated(Model):
+    """A `model` whose axes `along` and `across` lie in one axis of the data. See `Model.rotate`."""
+
+    model: Model
+    azimuth: float
+    axis: str
+    along: str
+    across: str
+    center: tuple[float, float] | None
+
+    def __init__(
+        self, model: Model, azimuth: float, axis: str, along: str, across: str, center: Any = None
+    ) -> None:
+        if not isinstance(model, Model) or not isinstance(axis, str):
+            raise XVariographyError("A rotation takes a model and the name of an axis.")
+        own = model.axis_names
+        if along == across or not {along, across} & set(own) or axis in (along, across):
+            raise XVariographyError(
+                f"rotate needs a model with the axes {along!r} and {across!r}, but this one has "
+                f"{', '.join(own)}. Name two of them with along= and across=, and a new one with axis=."
+            )
+        if model.axes is not None:
+            raise XVariographyError(
+                "A fitted model is tied to its coordinates. Use fit(..., rotate=azimuth)."
+            )
+        names = dict.fromkeys(axis if name in (along, across) else name for name in own)
+        self._set(azimuth=number("The azimuth", azimuth, -math.inf), center=checked_center(center))
+        self._set(model=model, axis=axis, along=along, across=across)
+        self._complete(list(names), model.sill - model.nugget, model.nugget)
+
+    @property
+    def _name(self) -> str:
+        return f"Rotated {self.model._name}"
+
+    def _arguments(self) -> dict[str, Any]:
+        return {
+            name: getattr(self, name) for name in ("model", "azimuth", "axis", "along", "across", "center")
+        }
+
+    def _scaled_arguments(self, factor: float) -> dict[str, Any]:
+        return {"model": self.model._scaled(factor)}
+
+    def _terms(self, frames: Mapping[str, Frame]) -> list[Term]:
+        frame = frames[self.axis]
+        rows = rotation(frame.distance.axis, self.azimuth, self.center)
+        turned = {
+            name: replace(frame, distance=mapped(frame.distance.axis, row[None]), dimension=1)
+            for name, row in zip((self.along, self.across), rows, strict=True)
+        }
+        return self.model._terms({**frames, **turned})
+
+    def _structures(self) -> Iterator[tuple[str, Structure]]:
+        turned = (self.along, self.across)
+        return ((self.axis if name in turned else name, s) for name, s in self.model._structures())
+
+    def _parameters(self) -> dict[str, float]:
+        return self.model._parameters()
+
+    def _rows(self) -> list[tuple[str, str]]:
+        where = "" if self.center is None else " at ({:.4g}, {:.4g})".format(*self.center)
+        return [*self.model._rows(), ("rotation", f"{self.along} points to {self.azimuth:g}°{where}")]
+
+
+def rotation(axis: Axis, azimuth: float, center: tuple[float, float] | None) -> Any:
+    """The directions along and across `azimuth`, as two rows in the axis's embedding."""
+    if len(axis.coordinates) < 2:
+        raise XVariographyError(f"Only an axis of two coordinates can be rotated, but {axis.name!r} has one.")
+    if axis.kind == "sphere" and center is None:
+        raise XVariographyError(f"To rotate the sphere {axis.name!r}, pass center=(latitude, longitude).")
+    return principal_directions(azimuth)[:2] @ local_basis(axis, center)

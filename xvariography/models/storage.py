@@ -1,0 +1,189 @@
+"""Models as versioned JSON. Reading builds only the classes listed here, through their own checks."""
+
+import json
+import os
+import uuid
+from collections.abc import Mapping
+from dataclasses import asdict
+from os import PathLike
+from pathlib import Path
+from typing import Any, get_args
+
+import xarray as xr
+
+from xvariography.errors import XVariographyError
+from xvariography.geometry.axes import Axis, Kind, Role
+from xvariography.models import kernels
+from xvariography.models.anisotropy import Anisotropy
+from xvariography.models.base import Model
+from xvariography.models.composite import ModelSum, Rotated
+from xvariography.models.families import GeneralProductSum, Product, Sum
+from xvariography.models.gneiting import Gneiting
+from xvariography.models.metric import Metric
+from xvariography.models.product_sum import ProductSum
+from xvariography.models.report import FitReport
+from xvariography.models.value import Value
+
+FORMAT = "xvariography-model"
+VERSION = 1
+ATTRIBUTE = "xvariography_model"  # the global attribute of a kriged file
+MAX_BYTES = 1 << 20
+MAX_DEPTH = 32
+
+_MODELS = (ProductSum, GeneralProductSum, Product, Sum, Metric, Gneiting, ModelSum, Rotated)
+_CLASSES = (*_MODELS, Anisotropy, kernels.Nested, *kernels.Structure.__subclasses__())
+_TYPES: dict[str, Any] = {cls.__name__: cls for cls in _CLASSES}
+_NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
+
+
+def load_model(path: str | PathLike[str]) -> Model:
+    """Read a model from the JSON of `Model.save`, or from the kriged NetCDF file or Zarr store it made.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> import xvariography as xv
+    >>> model = xv.Sum({"time": xv.Exponential(2, 3)})
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     model.save(f"{folder}/model.json")
+    ...     xv.load_model(f"{folder}/model.json") == model
+    True
+    """
+    if not isinstance(path, str | PathLike):
+        raise XVariographyError(f"load_model takes the path of a file, not a {type(path).__name__}.")
+    file = Path(path).expanduser()
+    try:
+        return model_from_json(_read(file))
+    except OSError as error:
+        raise XVariographyError(f"Cannot read the model file {file}: {error.strerror or error}.") from error
+    except XVariographyError as error:
+        raise XVariographyError(f"{file}: {error}") from error
+
+
+def save_model(model: Model, path: str | PathLike[str]) -> None:
+    """Write a model's JSON beside `path`, then move it into place."""
+    file = Path(path).expanduser().resolve()
+    text = model_to_json(model, indent=2) + "\n"
+    model_from_json(text)  # never write what cannot be read
+    temporary = file.parent / f".{uuid.uuid4().hex}.tmp"
+    try:
+        try:
+            temporary.write_text(text, encoding="utf-8")
+            os.replace(temporary, file)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise XVariographyError(f"Cannot write the model to {file}: {error.strerror or error}.") from error
+
+
+def model_to_json(model: Model, indent: int | None = None) -> str:
+    """A model and what it remembers, as JSON text."""
+    document = {
+        "format": FORMAT,
+        "version": VERSION,
+        "model": _encode(model),
+        "axes": None if model.axes is None else [asdict(axis) for axis in model.axes],
+        "value_units": model.value_units,
+        "report": None if model.report is None else asdict(model.report),
+    }
+    return json.dumps(document, indent=indent, allow_nan=False)
+
+
+def model_from_json(text: str | bytes) -> Model:
+    """The model that `model_to_json` wrote."""
+    document = _parse(text)
+    try:
+        model = _decode(document["model"], 0)
+        if not isinstance(model, Model) or not isinstance(document["value_units"], str | None):
+            raise TypeError("it holds no model, or its value_units are not text")
+        axes = None if document["axes"] is None else [_axis(**fields) for fields in document["axes"]]
+        report = None if document["report"] is None else _report(document["report"])
+        return model._bind(axes, document["value_units"], report)
+    except KeyError as error:
+        raise XVariographyError(f"The stored model is damaged: {error} is missing or unknown.") from error
+    except (TypeError, ValueError, AttributeError, OverflowError) as error:
+        raise XVariographyError(f"The stored model is damaged: {error}") from error
+
+
+def _read(file: Path) -> str | bytes:
+    if file.is_dir():
+        return _recorded(file, "zarr")
+    with file.open("rb") as stream:
+        content = stream.read(MAX_BYTES + 1)
+    return _recorded(file, "netcdf4") if content.startswith(_NETCDF_SIGNATURES) else content
+
+
+def _recorded(file: Path, engine: str) -> str:
+    options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
+    try:
+        with xr.open_dataset(file, engine=engine, decode_cf=False, **options) as dataset:
+            text = dataset.attrs.get(ATTRIBUTE)
+    except (ValueError, ImportError) as error:
+        raise XVariographyError(f"It cannot be opened as {engine}: {error}") from error
+    if not isinstance(text, str):
+        raise XVariographyError(f"It records no model in {ATTRIBUTE!r}. Pass a kriged file or a saved model.")
+    return text
+
+
+def _parse(text: str | bytes) -> dict[str, Any]:
+    if len(text) > MAX_BYTES:
+        raise XVariographyError(f"A model is at most {MAX_BYTES:,} bytes of JSON, and this is larger.")
+    try:
+        document = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise XVariographyError(f"This is not a model's JSON, or it is damaged: {error}.") from error
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise XVariographyError(f'This JSON is not a saved model: it lacks "format": "{FORMAT}".')
+    version = document.get("version")
+    if type(version) is not int or version < 1:
+        raise XVariographyError(f"The stored model is damaged: its format version is {version!r}.")
+    if version > VERSION:
+        raise XVariographyError(
+            f"The model has format version {version}, newer than the {VERSION} that this release reads. "
+            "Upgrade xvariography."
+        )
+    return document
+
+
+def _encode(item: Any) -> Any:
+    if isinstance(item, Value):
+        arguments = {name: _encode(value) for name, value in item._arguments().items() if value is not None}
+        return {"type": type(item).__name__, **arguments}
+    if isinstance(item, Mapping):  # as a list, because order matters and JSON tools may sort keys
+        return {"items": [[_encode(key), _encode(value)] for key, value in item.items()]}
+    return [_encode(member) for member in item] if isinstance(item, tuple) else item
+
+
+def _decode(item: Any, depth: int) -> Any:
+    if depth > MAX_DEPTH:
+        raise ValueError(f"it is nested more than {MAX_DEPTH} deep.")
+    if isinstance(item, list):
+        return tuple(_decode(member, depth + 1) for member in item)
+    if not isinstance(item, dict):
+        return item
+    if "items" in item:
+        return dict(_decode(item["items"], depth + 1))
+    return _TYPES[item["type"]](**{k: _decode(v, depth + 1) for k, v in item.items() if k != "type"})
+
+
+def _axis(name: Any, coordinates: Any, kind: Any, units: Any, roles: Any) -> Axis:
+    counts = {"sphere": 2, "circle": 1}
+    if not (
+        isinstance(coordinates, list)
+        and all(isinstance(text, str) for text in (name, *coordinates))
+        and isinstance(units, str | None)
+        and kind in get_args(Kind)
+        and 0 < len(coordinates) == counts.get(kind, len(coordinates))
+        and set(roles) <= set(get_args(Role))
+        and len(roles) in (0, len(coordinates))
+    ):
+        raise ValueError(f"the axis {name!r} is malformed.")
+    return Axis(name, tuple(coordinates), kind, units, tuple(roles))
+
+
+def _report(fields: dict[str, Any]) -> FitReport:
+    typed: dict[str, Any] = {name: tuple(map(str, fields[name])) for name in ("on_bound", "undetermined")}
+    typed |= {name: float(fields[name]) for name in ("objective", "criterion")}
+    typed |= {name: int(fields[name]) for name in ("n_data", "n_parameters")}
+    typed["standard_errors"] = {name: float(error) for name, error in fields["standard_errors"].items()}
+    return FitReport(**fields | typed)
