@@ -1,0 +1,1 @@
+"""The three exact ways of summing over pairs, and the choice between them."""

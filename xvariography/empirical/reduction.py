@@ -1,0 +1,127 @@
+"""Running an engine over an array of any size, on dask's scheduler and in bounded memory.
+
+The array is cut twice. *Loads* are what one task reads. They go to the scheduler in waves of about
+one per worker, so that neither the graph nor the data in flight grows with the array. A task cuts
+its load into *tiles*, which bound the engine's working arrays.
+"""
+
+from collections.abc import Iterator, Mapping
+from functools import cache
+from math import prod
+from typing import Any
+
+import dask
+import numpy as np
+from dask.base import get_scheduler
+from dask.local import get_sync
+from dask.system import CPU_COUNT
+from threadpoolctl import ThreadpoolController
+
+from xvariography.empirical.engines.choice import Plan
+from xvariography.geometry.observations import Layout, Observations
+from xvariography.geometry.pieces import Index, Piece, cut, whole_block
+
+LOAD_CELLS = 24_000_000
+_WORTH_SHARING = 0.1  # seconds of work, below which one thread does it
+
+
+def pair_sums(observations: Observations, plan: Plan) -> np.ndarray:
+    """The engine's sums over all pairs."""
+    values, layout = observations.values, observations.layout
+    lazy, cells = not isinstance(values, np.ndarray), prod(layout.shape)
+    workers, client = _scheduler()
+    shares = 1 if workers == 1 or plan.seconds < _WORTH_SHARING else min(2 * workers, plan.seconds / 0.025)
+    if not lazy and shares == 1:
+        with _blas().limit(limits=1, user_api="blas"):
+            return _load_sums(plan, values, layout, None, None)
+    limit, preference = min(LOAD_CELLS if lazy else plan.tile, cells / shares), plan.engine.preference
+    if lazy:
+        limit = min(limit, max(cells / 2, prod(values.chunksize)))
+        # A cut inside a chunk makes two tasks read it.
+        for dim, count in zip(layout.dims, values.numblocks, strict=True):
+            preference[dim] = preference.get(dim, 1) * min(count, 8)
+    loads = cut(whole_block(layout, plan.engine.factors, plan.engine.bins), None, np.ceil(limit), preference)
+    sums = plan.engine.zeros()
+    for wave in _waves(sorted(loads, key=lambda load: -load.cells), workers, LOAD_CELLS, sums.size):
+        tasks = [_task(plan, observations, load, client) for load in wave]
+        with _blas().limit(limits=1, user_api="blas"):
+            sums += sum(dask.compute(*tasks))
+    return sums
+
+
+def select(observations: Observations, index: Index) -> Observations:
+    """A sub-array, indexed along each named dimension independently."""
+    layout, values = observations.layout, observations.values
+    values = values[
+        tuple(p if isinstance(p := index.get(dim), slice) else slice(None) for dim in layout.dims)
+    ]
+    for dim, picks in index.items():
+        if not isinstance(picks, slice):
+            values = values[(*[slice(None)] * layout.dims.index(dim), picks)]
+    return Observations(values, layout.select(index))
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _scheduler() -> tuple[int, Any]:
+    """The number of threads of dask's configured scheduler, and its client if it is a cluster."""
+    scheduler = get_scheduler()
+    client = getattr(scheduler, "__self__", None)
+    if client is not None and hasattr(client, "nthreads"):
+        return max(1, sum(client.nthreads().values())), client
+    return 1 if scheduler is get_sync else dask.config.get("num_workers", None) or CPU_COUNT, None
+
+
+def _waves(loads: list[Piece], workers: int, cells: int, result_size: int) -> Iterator[list[Piece]]:
+    """Runs of loads, in whole multiples of `workers`, that give each worker at most `cells` to hold."""
+    while loads:
+        count = workers * min(max(1, cells // (loads[0].cells + 2 * result_size)), 32)
+        yield loads[:count]
+        loads = loads[count:]
+
+
+def _task(plan: Plan, observations: Observations, load: Piece, client: Any) -> Any:
+    def argument(item: Any, size: int) -> Any:
+        if dask.is_dask_collection(item):
+            return item
+        # Large arrays travel beside the graph. Wrapping the rest keeps dask from searching and hashing it.
+        return (
+            client.scatter(item, hash=False) if client and size > 1e4 else dask.delayed(item, traverse=False)
+        )
+
+    arguments = [argument(plan, 0)]
+    for index in (load.head, load.tail):
+        if index is None:
+            arguments += [None, None]
+            continue
+        block = select(observations, index)
+        positions = sum(column.size for column in block.layout.coordinates.values())
+        arguments += [argument(block.values, block.values.size), argument(block.layout, positions)]
+    return dask.delayed(_load_sums, name="variogram")(*arguments)
+
+
+def _load_sums(
+    plan: Plan, values: np.ndarray, layout: Layout, tail_values: np.ndarray | None, tail_layout: Layout | None
+) -> np.ndarray:
+    engine, head = plan.engine, Observations(values, layout)
+    tail = Observations(tail_values, tail_layout) if tail_layout else None
+    sums = engine.zeros()
+    for tile in _tiles(plan, head, tail, engine.preference):
+        if not any(np.isnan(np.fmax.reduce(block.values, axis=None)) for block in tile if block):
+            sums += engine.sums(*tile)
+    return sums
+
+
+def _tiles(
+    plan: Plan, head: Observations, tail: Observations | None, preference: Mapping[str, float]
+) -> Iterator[tuple[Observations, Observations | None]]:
+    if head.values.size + (tail.values.size if tail else 0) <= plan.tile:
+        yield head, tail
+        return
+    heads = whole_block(head.layout, plan.engine.factors, plan.engine.bins)
+    tails = whole_block(tail.layout, plan.engine.factors, plan.engine.bins) if tail else None
+    for piece in cut(heads, tails, plan.tile, preference):
+        yield select(head, piece.head), select(tail or head, piece.tail) if piece.tail else None
