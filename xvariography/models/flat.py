@@ -85,6 +85,17 @@ class FlatModel:
         used = dict.fromkeys(d for mixture in self.mixtures for _, leaf in mixture for d in leaf.distances)
         return tuple(d for axis in self.axes for d in [u for u in used if u.axis == axis] or [Distance(axis)])
 
+    def ranges(self, axis: Axis) -> list[float]:
+        """The finite ranges of the leaves along an axis."""
+        return [
+            length
+            for mixture in self.mixtures
+            for _, leaf in mixture
+            if leaf.shape != Shape.NUGGET
+            for distance, length in zip(leaf.distances, leaf.ranges, strict=True)
+            if distance.axis == axis and np.isfinite(length)
+        ]
+
     def embed(self, columns: Mapping[str, Sequence[ArrayLike]]) -> np.ndarray:
         """Positions shaped (columns, n), a block of rows per distance, from coordinates per axis name.
 

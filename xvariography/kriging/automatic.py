@@ -1,0 +1,2 @@
+def automatic_model(known, method):
+    raise NotImplementedError

@@ -1,0 +1,174 @@
+"""Kriging onto a target, and into the gaps of the data."""
+
+import json
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from typing import Any, Unpack
+
+import numpy as np
+import xarray as xr
+
+from xvariography.errors import XVariographyError
+from xvariography.io.containers import Data
+from xvariography.io.output import field_dataset, labelled
+from xvariography.io.source import Source
+from xvariography.io.target import Target, own_target
+from xvariography.kriging.method import Flag
+from xvariography.kriging.options import KrigingKeywords, Options
+from xvariography.kriging.prediction import Prediction, predict
+from xvariography.kriging.reading import pair_for, source_for
+from xvariography.models.storage import ATTRIBUTE
+
+
+def krige(
+    data: Data,
+    variable: Hashable | None = None,
+    *,
+    to: Data | Mapping[str, Any],
+    **options: Unpack[KrigingKeywords],
+) -> xr.Dataset:
+    """Estimate a field and its standard error at new positions.
+
+    Parameters
+    ----------
+    data, variable
+        The observations, and their name unless only one variable can be meant.
+    to
+        A grid, points or a mesh: a Dataset, a DataArray, a DataFrame or a dict of coordinates.
+        A source dimension that it lacks, such as time, is inherited.
+    model : Model, optional
+        By default one is fitted for prediction, and recorded in the result.
+    axes : dict or list, optional
+        Groups of coordinates, as in `variogram`. By default the model's, or else detected.
+    neighbors : int or "all", default 50
+        The most observations that a target uses.
+    min_neighbors : int, default 1
+        A target with fewer is NaN, and flagged.
+    radius : dict, optional
+        The greatest lag per axis, in its units or as text such as ``"3d"``. One value is for the first axis.
+    max_per_sector : int, optional
+        The most observations from each quadrant of the first axis (octant, if it has three coordinates).
+    search : {"informative", "nearest"}
+        Pick the observations that most lower the variance, or those most correlated with the target.
+    mean : number, name or DataArray, optional
+        The known mean, for simple kriging. A pair gives it at the source and at the target.
+    drift : int, str or list, optional
+        A polynomial's degree in the horizontal coordinates, names of variables or coordinates that source
+        and target both have, or products such as ``"x*y"``.
+    trend : bool
+        Estimate the local mean and drift in place of the field.
+    error : number, name or DataArray, optional
+        The standard deviation of each observation's measurement error. The error-free field is estimated.
+    filter_nugget : bool or axis names
+        Leave the nuggets, or those along some axes, out of the estimate and its error.
+    block : bool, names or dict, optional
+        Estimate means over blocks: True or names for the target's CF bounds, or sizes per axis or coordinate.
+    window : dict, optional
+        Refit the model in moving windows that reach this far each way along the named axes.
+    transform : {"log", "sqrt", "normal_score", "normal_score_by_slice"}, optional
+        Krige transformed values and transform back without bias.
+    seasonal, detrend : optional
+        Take out cycles as `deseasonalize` does, or a trend as `detrend` does, and add them back.
+    chunks : dict, int or "auto", optional
+        Chunks of the result, which is then lazy, as it is when the source or the target is.
+
+    Returns
+    -------
+    Dataset
+        ``<variable>``, ``<variable>_standard_error`` and ``<variable>_flag``, with the model and the
+        settings in its attributes.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> import xvariography as xv
+    >>> depth = xr.DataArray([10.0, 14.0], coords={"x": [0.0, 2.0]}, name="depth")
+    >>> field = depth.stvario.krige(to={"x": [0.0, 1.0]}, model=xv.Sum({"space": xv.Linear(4, 4)}))
+    >>> field.depth.values.round(2), field.depth_standard_error.values.round(2)
+    (array([10., 12.]), array([0., 1.]))
+    """
+    chosen = Options.of(options)
+    source, target = pair_for(source_for(data, variable, chosen), to, chosen)
+    return _dataset(source, target, predict(source, target, chosen), chosen)
+
+
+def interpolate_na(
+    data: Data,
+    variable: Hashable | None = None,
+    *,
+    where: xr.DataArray | str | None = None,
+    **options: Unpack[KrigingKeywords],
+) -> xr.Dataset:
+    """Fill missing values by kriging. Valid values stay as they are, with their `error` or else zero.
+
+    Parameters
+    ----------
+    data, variable
+        The observations, and their name unless only one variable can be meant.
+    where
+        A boolean DataArray, or a variable's name: fill only where it is true, such as over the sea.
+    **options
+        As in `krige`.
+
+    Returns
+    -------
+    Dataset
+        As from `krige`, on the source's own coordinates.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import xarray as xr
+    >>> import xvariography as xv
+    >>> depth = xr.DataArray([10.0, np.nan, 14.0], coords={"x": [0.0, 1.0, 2.0]}, name="depth")
+    >>> depth.stvario.interpolate_na(model=xv.Sum({"space": xv.Linear(4, 4)})).depth.values.round(2)
+    array([10., 12., 14.])
+    """
+    chosen = Options.of(options)
+    if chosen.block or chosen.trend:
+        raise XVariographyError(
+            "interpolate_na keeps valid values, so it takes no block or trend. Use krige."
+        )
+    source = source_for(data, variable, chosen)
+    target, values = own_target(source), source.array.data
+    gaps = np.isnan(values)
+    prediction = predict(
+        source, target, chosen, gaps if where is None else gaps & (source.aligned(where) > 0)
+    )
+    error = chosen.error if isinstance(chosen.error, int | float) else 0.0
+    error = source.aligned(chosen.error) if isinstance(chosen.error, str | xr.DataArray) else error
+
+    def kept(kriged: Any, observed: Any) -> Any:
+        merged = np.where(gaps, kriged, observed)
+        return merged.rechunk(kriged.chunks) if hasattr(kriged, "chunks") else merged
+
+    filled = replace(
+        prediction,
+        estimate=kept(prediction.estimate, values),
+        standard_error=kept(prediction.standard_error, error),
+        flag=kept(prediction.flag, int(Flag.OBSERVED)),
+        interval=prediction.interval
+        and (kept(prediction.interval[0], values), kept(prediction.interval[1], values)),
+    )
+    return _dataset(source, target, filled, chosen)
+
+
+def recorded(prediction: Prediction, options: Options) -> dict[str, str]:
+    """The attributes that say how a result was made."""
+    return {ATTRIBUTE: prediction.model.to_json(), "xvariography_settings": json.dumps(options.settings())}
+
+
+def _dataset(source: Source, target: Target, prediction: Prediction, options: Options) -> xr.Dataset:
+    flag = (prediction.flag, [flag.name.lower() for flag in Flag])
+    attrs = recorded(prediction, options)
+    result = field_dataset(
+        source, target, prediction.estimate, prediction.standard_error, flag=flag, attrs=attrs
+    )
+    for end, values in zip(("lower", "upper"), prediction.interval or (), strict=False):
+        bound = labelled(source, target, values).variable
+        bound.attrs.pop("standard_name", None)
+        bound.attrs["long_name"] = (
+            f"{end} end of the 95% interval of {result[source.name].attrs['long_name']}"
+        )
+        result[f"{source.name}_{end}"] = bound
+    return result.assign({f"{source.name}_{suffix}": extra for suffix, extra in prediction.extras.items()})

@@ -1,0 +1,127 @@
+"""The keywords that kriging, gap filling, validation and simulation share."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral
+from typing import Any, Literal, TypedDict
+
+import xarray as xr
+
+from xvariography.errors import XVariographyError
+from xvariography.io.detection import AxesLike
+from xvariography.models.base import Model
+
+DEFAULT_NEIGHBORS = 50
+
+Field = float | str | xr.DataArray
+Drift = int | str | Sequence[str] | None
+
+
+class KrigingKeywords(TypedDict, total=False):
+    """The types of the keywords, which `krige` describes."""
+
+    model: Model | None
+    axes: AxesLike
+    neighbors: int | Literal["all"]
+    min_neighbors: int
+    radius: Any
+    max_per_sector: int | None
+    search: Literal["informative", "nearest"]
+    mean: Field | tuple[Field, Field] | None
+    drift: Drift
+    trend: bool
+    error: Field | None
+    filter_nugget: bool | str | Sequence[str]
+    block: bool | str | Sequence[str] | Mapping[str, Any] | None
+    window: Mapping[str, Any] | None
+    transform: str | None
+    seasonal: Any
+    detrend: Any
+    chunks: int | str | Mapping[str, Any] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keywords with their defaults, checked as far as that is possible without the data."""
+
+    model: Model | None = None
+    axes: AxesLike = None
+    neighbors: int | Literal["all"] = DEFAULT_NEIGHBORS
+    min_neighbors: int = 1
+    radius: Any = None
+    max_per_sector: int | None = None
+    search: Literal["informative", "nearest"] = "informative"
+    mean: Field | tuple[Field, Field] | None = None
+    drift: Drift = None
+    trend: bool = False
+    error: Field | None = None
+    filter_nugget: bool | str | Sequence[str] = False
+    block: bool | str | Sequence[str] | Mapping[str, Any] | None = None
+    window: Mapping[str, Any] | None = None
+    transform: str | None = None
+    seasonal: Any = None
+    detrend: Any = None
+    chunks: int | str | Mapping[str, Any] | None = None
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model | None):
+            raise XVariographyError(
+                f"model must be a Model, but is a {type(self.model).__name__}. Fit one, read a saved one with "
+                "xv.load_model(path), or give a kernel its axis: xv.Sum({'space': kernel})."
+            )
+        counts = {
+            "neighbors": self.neighbors,
+            "min_neighbors": self.min_neighbors,
+            "max_per_sector": self.max_per_sector,
+        }
+        for name, count in counts.items():
+            other = {"neighbors": "all", "min_neighbors": 1, "max_per_sector": None}[name]
+            if count != other and (
+                isinstance(count, bool) or not isinstance(count, Integral) or int(count) < 1
+            ):
+                alternative = " or 'all'" if name == "neighbors" else ""
+                raise XVariographyError(
+                    f"{name} must be a positive whole number{alternative}, but is {count!r}."
+                )
+        if self.neighbors != "all" and self.min_neighbors > self.neighbors:
+            raise XVariographyError(f"min_neighbors={self.min_neighbors} exceeds neighbors={self.neighbors}.")
+        if self.search not in ("informative", "nearest"):
+            raise XVariographyError(f"search must be 'informative' or 'nearest', but is {self.search!r}.")
+        if self.mean is not None and (self.drift is not None or self.trend):
+            raise XVariographyError(
+                "mean says that the mean is known, but drift and trend estimate it. Give one."
+            )
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> "Options":
+        """Options from a user's keywords."""
+        names = [field.name for field in fields(cls)]
+        for name in keywords:
+            if name not in names:
+                raise TypeError(f"Unexpected keyword {name!r}. The kriging keywords are: {', '.join(names)}.")
+        return cls(**keywords)
+
+    def settings(self) -> dict[str, Any]:
+        """What a result records: the neighbourhood, and every other choice that is not the default."""
+        always, never = ("neighbors", "search"), ("model", "axes", "chunks")
+        return {
+            field.name: _plain(getattr(self, field.name))
+            for field in fields(self)
+            if field.name in always
+            or (field.name not in never and getattr(self, field.name) is not field.default)
+        }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, xr.DataArray):
+        return f"array {value.name}" if value.name else "array"
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    value = (
+        value.item()
+        if getattr(value, "dtype", None) is not None and value.dtype.kind in "biuf" and not value.ndim
+        else value
+    )
+    return value if isinstance(value, bool | int | float | str | None) else str(value)

@@ -1,0 +1,95 @@
+"""The dask graph of a kriging run: sites are indexed, blocks prepared and chunks predicted."""
+
+from collections.abc import Callable, Mapping
+from itertools import accumulate, pairwise, product
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import List, Task, TaskRef
+
+from xvariography.geometry.observations import Layout
+from xvariography.kriging.block import Sites, index_sites
+from xvariography.kriging.context import Setup
+from xvariography.kriging.fields import Known, Wanted
+from xvariography.kriging.plan.chunking import Chunks
+from xvariography.kriging.plan.pieces import Constants, Pieces
+from xvariography.kriging.plan.reach import Reach, Region, as_index, compact_order
+from xvariography.kriging.task import Prepared, predict, prepare
+
+
+def kriging_graph(setup: Setup, known: Known, wanted: Wanted, chunks: Chunks, token: str) -> da.Array:
+    """Estimate, standard error and flag, stacked along a new first dimension. Nothing is computed."""
+    if order := compact_order(setup.arrangement, known.layout):
+        known = known.select(order)
+    reach, constants = Reach(setup.arrangement, known.layout, wanted.layout), Constants(token)
+    shared, sources, targets = constants.share(setup), Side(known, constants), Side(wanted, constants)
+    name, dtype = f"krige-{token}", known.values.dtype
+    layer: dict[Any, Any] = {}
+    keys: dict[tuple[str, Region], TaskRef] = {}
+
+    def once(kind: str, region: Region, arguments: Callable[[], tuple[Any, ...]]) -> TaskRef:
+        if (kind, region) not in keys:
+            key = (f"krige-{kind}-{token}", len(keys))
+            keys[kind, region], layer[key] = TaskRef(key), Task(key, *arguments())
+        return keys[kind, region]
+
+    def prepared(chunk: Region) -> TaskRef | None:
+        near = reach.sites(chunk)
+        if not all(runs for _, runs in near):
+            return None
+        sites = once("sites", near, lambda: (_index_sites, shared, sources.layout, near))
+        region = near + reach.slices(chunk)
+        return once("source", region, lambda: (_prepare, shared, sites, *sources.arguments(region)))
+
+    for number, chunk in chunk_regions(wanted.layout.dims, chunks):
+        key = (name, 0, *number)
+        layer[key] = Task(key, _predict, shared, prepared(chunk), dtype, *targets.arguments(chunk))
+    graph = HighLevelGraph.from_collections(name, layer | constants.layer, dependencies=constants.arrays)
+    return da.Array(graph, name, ((3,), *chunks), meta=np.empty((0,) * (1 + len(chunks)), dtype))
+
+
+def chunk_regions(dims: tuple[str, ...], chunks: Chunks) -> list[tuple[tuple[int, ...], Region]]:
+    """Each chunk's position and region."""
+    along = [
+        list(enumerate((dim, (run,)) for run in pairwise([0, *accumulate(sizes)])))
+        for dim, sizes in zip(dims, chunks, strict=True)
+    ]
+    return [(tuple(n for n, _ in parts), tuple(part for _, part in parts)) for parts in product(*along)]
+
+
+class Side:
+    """The arrays of the source or of the target, as arguments from which `rebuild` makes a region."""
+
+    def __init__(self, fields: Known | Wanted, constants: Constants) -> None:
+        self._pieces: list[Pieces] = []
+
+        def number(array: Any) -> int:
+            self._pieces.append(Pieces(array, fields.layout.dims, constants))
+            return len(self._pieces) - 1
+
+        size = sum(column.nbytes for column in fields.layout.coordinates.values())
+        self.layout = constants.share(fields.layout, size)
+        self._form = constants.share(fields.map(number, None))
+
+    def arguments(self, region: Region) -> tuple[Any, ...]:
+        """What a task needs to get a region in memory."""
+        return self._form, self.layout, region, List(*(pieces.task(region) for pieces in self._pieces))
+
+
+def rebuild(form: Any, layout: Layout, region: Region, arrays: Mapping[int, np.ndarray]) -> Any:
+    """The `Known` or `Wanted` of a region, from `Side.arguments`."""
+    return form.map(arrays.__getitem__, layout.select(as_index(region)))
+
+
+def _index_sites(setup: Setup, layout: Layout, region: Region) -> Sites:
+    return index_sites(setup, layout.select(as_index(region)))
+
+
+def _prepare(setup: Setup, sites: Sites, *source: Any) -> Prepared:
+    return prepare(setup, rebuild(*source), sites)
+
+
+def _predict(setup: Setup, prepared: Prepared | None, dtype: np.dtype, *target: Any) -> np.ndarray:
+    return predict(setup, prepared, rebuild(*target)).astype(dtype, copy=False)

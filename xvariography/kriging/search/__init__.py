@@ -1,0 +1,1 @@
+"""The choice of the observations that each target is kriged from."""

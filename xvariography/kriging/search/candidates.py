@@ -1,0 +1,233 @@
+"""Candidates for one target, spread over sites, slices, directions and scales."""
+
+import numpy as np
+
+from xvariography._compile import compiled_inner
+from xvariography.kriging.search.state import Cells, Members, Pool, Queries, Rules
+from xvariography.kriging.search.tree import nearest
+
+ANY_SLICE = -1
+PROBE_RINGS = (1.0, 2.5, 6.0)  # multiples of the radius that holds the nearest sites
+PER_PROBE = 2
+CLOSEST = 5  # sites that are candidates in other slices even if the target's own slice lacks them
+
+
+@compiled_inner
+def clear(pool: Pool) -> None:
+    """Empty the pool."""
+    for i in range(pool.count[0]):
+        pool.taken[pool.slice_slots[i], pool.site_slots[i]] = False
+    pool.count[0] = 0
+    for members in (pool.sites, pool.slices):
+        for slot in range(members.count[0]):
+            members.slots[members.indices[slot]] = -1
+        members.count[0] = 0
+
+
+@compiled_inner
+def enlist(members: Members, index: int, points: np.ndarray) -> int:
+    """The slot of a site or slice, new if need be; -1 if there is no room."""
+    slot = members.slots[index]
+    if slot < 0 and members.count[0] < len(members.indices):
+        slot = members.slots[index] = members.count[0]
+        members.indices[slot] = index
+        members.count[0] += 1
+        for column in range(points.shape[1]):
+            members.points[column, slot] = points[index, column]
+    return slot
+
+
+@compiled_inner
+def propose(pool: Pool, site_slot: int, slice_slot: int) -> None:
+    """Make a cell a candidate, if it is not one and there is room."""
+    count = pool.count[0]
+    if (
+        site_slot >= 0
+        and slice_slot >= 0
+        and count < len(pool.site_slots)
+        and not pool.taken[slice_slot, site_slot]
+    ):
+        pool.taken[slice_slot, site_slot] = True
+        pool.site_slots[count], pool.slice_slots[count] = site_slot, slice_slot
+        pool.count[0] += 1
+
+
+@compiled_inner
+def find(
+    cells: Cells, pool: Pool, piece: int, query: np.ndarray, origin: np.ndarray, radius: float, wanted: int
+) -> int:
+    """The nearest sites that are valid in a slice, or all sites for `ANY_SLICE`, into `pool.found`."""
+    valid = cells.everywhere if piece < 0 else cells.valid[piece]
+    occupied = cells.everywhere if piece < 0 else cells.occupied[piece]
+    return nearest(cells.tree, valid, occupied, query, origin, radius, wanted, pool.found)
+
+
+@compiled_inner
+def enlist_closest(cells: Cells, rules: Rules, pool: Pool, origin: np.ndarray) -> float:
+    """Start a pool with the closest sites. Returns the distance to the first: infinite if none is in reach."""
+    clear(pool)
+    radius = rules.reach if rules.bounded else np.inf
+    count = find(cells, pool, np.int64(ANY_SLICE), origin, origin, radius, np.int64(CLOSEST))
+    if count == 0:
+        return np.inf
+    closest = np.sqrt(pool.found.squared[0])
+    for i in range(count):
+        if np.sqrt(pool.found.squared[i]) <= reach_of(rules, closest):
+            enlist(pool.sites, np.int64(pool.found.sites[i]), cells.site_points)
+    return closest
+
+
+@compiled_inner
+def reach_of(rules: Rules, closest: float) -> float:
+    """The radius within which a target may find sites."""
+    return rules.reach if rules.bounded else rules.reach + closest
+
+
+@compiled_inner
+def enlist_around(
+    cells: Cells, rules: Rules, pool: Pool, queries: Queries, site: int, piece: int, reach: float, wanted: int
+) -> int:
+    """Enlist the nearest valid sites and, if they lie to one side, others in every direction."""
+    origin, found = queries.search_points[site], pool.found
+    count = find(cells, pool, piece, origin, origin, reach, wanted)
+    probed = 0
+    if count == wanted and (
+        rules.per_sector > 0 or (rules.informative and _lopsided(cells, pool, origin, count))
+    ):
+        probed = _probe(
+            cells, pool, piece, origin, queries.directions[site], np.sqrt(found.squared[count - 1]), reach
+        )
+        find(cells, pool, piece, origin, origin, reach, wanted)
+    for i in range(max(count, probed)):
+        if i < count:
+            enlist(pool.sites, np.int64(found.sites[i]), cells.site_points)
+        if i < probed:
+            enlist(pool.sites, pool.probed[i], cells.site_points)
+    return count
+
+
+@compiled_inner
+def _lopsided(cells: Cells, pool: Pool, origin: np.ndarray, count: int) -> bool:
+    offset = 0.0
+    for column in range(len(origin)):
+        total = 0.0
+        for i in range(count):
+            total += cells.tree.points[pool.found.sites[i], column] - origin[column]
+        offset += (total / count) ** 2
+    outer = pool.found.squared[count - 1]
+    return offset > 0.09 * outer or pool.found.squared[0] > 0.2 * outer
+
+
+@compiled_inner
+def _probe(
+    cells: Cells,
+    pool: Pool,
+    piece: int,
+    origin: np.ndarray,
+    directions: np.ndarray,
+    radius: float,
+    reach: float,
+) -> int:
+    """The valid sites nearest to points on rings around the target: in a gap, its far edges."""
+    total = 0
+    for ring in PROBE_RINGS:
+        distance = min(ring * radius, 0.75 * reach)
+        within = min(reach - distance, distance)  # inside the reach, so that the chunking cannot matter
+        for direction in range(len(directions)):
+            for column in range(len(origin)):
+                pool.probe[column] = origin[column] + distance * directions[direction, column]
+            count = find(cells, pool, piece, pool.probe, origin, within, np.int64(PER_PROBE))
+            for i in range(count):
+                pool.probed[total + i] = pool.found.sites[i]
+            total += count
+    return total
+
+
+@compiled_inner
+def walk_lines(cells: Cells, rules: Rules, pool: Pool, positions: np.ndarray) -> None:
+    """List the indices in reach along each line, nearest first; of two as near, the lower first."""
+    for line in range(len(positions)):
+        known, at, walk = cells.lines[line], positions[line], pool.walks[line]
+        below, above = -1, cells.lengths[line]
+        while above - below > 1:
+            middle = (above + below) // 2
+            below, above = (middle, above) if known[middle] < at else (below, middle)
+        lowest, highest = (
+            max(above - rules.line_reach[line], 0),
+            min(above + rules.line_reach[line], cells.lengths[line] - 1),
+        )
+        for rank in range(len(walk)):
+            down = at - known[below] if below >= lowest else np.inf
+            up = known[above] - at if above <= highest else np.inf
+            if not min(down, up) < rules.line_radius[line]:
+                walk[rank] = -1
+            elif down <= up * (1 + 1e-9):
+                walk[rank], below = below, below - 1
+            else:
+                walk[rank], above = above, above + 1
+
+
+@compiled_inner
+def slice_at(cells: Cells, rules: Rules, pool: Pool, row: int) -> int:
+    """The slice in a row of the template, or -1 if it is out of reach."""
+    piece = 0
+    for line in range(len(cells.lengths)):
+        index = pool.walks[line, rules.template[row, line]]
+        if index < 0:
+            return -1
+        piece = piece * cells.lengths[line] + index
+    return piece
+
+
+@compiled_inner
+def propose_all(cells: Cells, rules: Rules, pool: Pool, queries: Queries, site: int, reach: float) -> None:
+    """Fill the pool with valid cells, once the closest sites are in it and the lines are walked."""
+    origin, home, lined = (
+        queries.search_points[site],
+        slice_at(cells, rules, pool, np.int64(0)),
+        len(cells.lengths) > 0,
+    )
+    wanted = rules.neighbors + CLOSEST if lined else rules.candidates // 2
+    if 2 * enlist_around(cells, rules, pool, queries, site, home, reach, wanted) < wanted and lined:
+        enlist_around(cells, rules, pool, queries, site, np.int64(ANY_SLICE), reach, wanted)
+    for entry in range(len(rules.cross)):
+        if pool.count[0] >= rules.candidates:
+            break
+        if rules.cross[entry, 0] < pool.sites.count[0]:
+            _propose_valid(
+                cells, pool, rules.cross[entry, 0], slice_at(cells, rules, pool, rules.cross[entry, 1])
+            )
+    _propose_own_record(cells, rules, pool, home)
+    for row in range(len(rules.template)):  # slices that hold other sites, as the swaths of a satellite do
+        piece, short = slice_at(cells, rules, pool, row), pool.count[0] < 2 * rules.neighbors
+        if row > 2 * len(cells.lengths) and not short:
+            break
+        if piece >= 0 and (short or not cells.valid[piece, pool.sites.indices[0]]):
+            for i in range(find(cells, pool, piece, origin, origin, reach, rules.neighbors if short else 8)):
+                _propose_valid(
+                    cells, pool, enlist(pool.sites, np.int64(pool.found.sites[i]), cells.site_points), piece
+                )
+
+
+@compiled_inner
+def _propose_valid(cells: Cells, pool: Pool, slot: int, piece: int) -> None:
+    if slot >= 0 and piece >= 0 and cells.valid[piece, pool.sites.indices[slot]]:
+        propose(pool, slot, enlist(pool.slices, piece, cells.slice_points))
+
+
+@compiled_inner
+def _propose_own_record(cells: Cells, rules: Rules, pool: Pool, home: int) -> None:
+    """The slices on either side in which the closest site has a value, with its neighbours in them."""
+    stride, closest = 1, pool.sites.indices[0]
+    for line in range(len(cells.lengths) - 1, -1, -1):
+        walk, before, after = pool.walks[line], 0, 0
+        for rank in range(1, len(walk)):
+            if walk[rank] < 0 or before + after == 4:
+                break
+            piece, earlier = home + (walk[rank] - walk[0]) * stride, walk[rank] < walk[0]
+            seen = before if earlier else after
+            if seen < 2 and cells.valid[piece, closest]:
+                before, after = before + earlier, after + (not earlier)
+                for slot in range(min(pool.sites.count[0], 1 + rules.neighbors // (3 + 5 * seen))):
+                    _propose_valid(cells, pool, slot, piece)
+        stride *= cells.lengths[line]

@@ -1,0 +1,162 @@
+"""The three searches, from the quickest to the most thorough. Each may leave targets undecided."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xvariography._compile import compiled_inner, compiled_loop
+from xvariography.kriging.search.candidates import (
+    ANY_SLICE,
+    enlist,
+    enlist_around,
+    enlist_closest,
+    propose,
+    propose_all,
+    reach_of,
+    slice_at,
+    walk_lines,
+)
+from xvariography.kriging.search.picks import UNDECIDED, Picks
+from xvariography.kriging.search.ranking import pick_next, start_ranking
+from xvariography.kriging.search.state import Cells, Pool, Queries, Ranking, Rules
+from xvariography.kriging.search.tree import Found, Tree, nearest
+from xvariography.kriging.separable import Separable
+
+
+class Patterns(NamedTuple):
+    """How the source's slices lie around each target slice, by row of the template."""
+
+    kinds: np.ndarray  # (target slices,) equal where the slices around lie alike
+    points: np.ndarray  # (kinds, rows, columns) embedded offsets; NaN where there is no slice
+    slices: np.ndarray  # (target slices, rows) or -1
+
+
+@compiled_loop
+def search_nearest(
+    tree: Tree,
+    valid: np.ndarray,
+    occupied: np.ndarray,
+    points: np.ndarray,
+    reach: float,
+    skip_own: bool,
+    gap: float,
+    found: Found,
+    picks: Picks,
+) -> None:
+    """On one axis, take the nearest sites, unless the first is over √`gap` as far as the last."""
+    neighbors = picks.sites.shape[1]
+    for target in range(len(points)):
+        count = nearest(
+            tree, valid, occupied, points[target], points[target], reach, neighbors + skip_own, found
+        )
+        first = int(skip_own and count > 0 and found.squared[0] == 0)
+        if count - first >= neighbors and found.squared[first] <= gap * found.squared[first + neighbors - 1]:
+            picks.counts[target] = neighbors
+            for i in range(neighbors):
+                picks.sites[target, i] = found.sites[first + i]
+
+
+@compiled_loop
+def search_shared(
+    model: Separable,
+    cells: Cells,
+    rules: Rules,
+    queries: Queries,
+    patterns: Patterns,
+    pool: Pool,
+    ranking: Ranking,
+    picks: Picks,
+) -> None:
+    """At a new site, rank cells once as if none were missing; each slice takes the first valid ones."""
+    site, kind, usable = -1, -1, False
+    for target in range(len(queries.sites)):
+        piece = queries.slices[target]
+        if queries.sites[target] != site or patterns.kinds[piece] != kind:
+            site, kind = queries.sites[target], patterns.kinds[piece]
+            usable = _start_shared(model, cells, rules, queries, site, patterns.points[kind], pool, ranking)
+        count, step, slices = 0, 0, patterns.slices[piece]
+        while usable and count < rules.neighbors:
+            if step == ranking.count[0] and not pick_next(model, rules, pool, ranking):
+                break
+            candidate, step = ranking.order[step], step + 1
+            source_site = pool.sites.indices[pool.site_slots[candidate]]
+            source_slice = slices[pool.slices.indices[pool.slice_slots[candidate]]]
+            if source_slice >= 0 and cells.valid[source_slice, source_site]:
+                picks.sites[target, count], picks.slices[target, count] = source_site, source_slice
+                count += 1
+        picks.counts[target] = count if count == rules.neighbors else UNDECIDED
+
+
+@compiled_inner
+def _start_shared(
+    model: Separable,
+    cells: Cells,
+    rules: Rules,
+    queries: Queries,
+    site: int,
+    offsets: np.ndarray,
+    pool: Pool,
+    ranking: Ranking,
+) -> bool:
+    closest = enlist_closest(cells, rules, pool, queries.search_points[site])
+    if not 0 < closest < np.inf:
+        return False
+    wanted = rules.neighbors + rules.neighbors // 2
+    enlist_around(cells, rules, pool, queries, site, np.int64(ANY_SLICE), reach_of(rules, closest), wanted)
+    for entry in range(len(rules.cross)):
+        slot, row = rules.cross[entry, 0], rules.cross[entry, 1]
+        if pool.count[0] >= rules.candidates:
+            break
+        if slot < pool.sites.count[0] and row < len(offsets) - 1 and not np.isnan(offsets[row, 0]):
+            propose(pool, slot, enlist(pool.slices, row, offsets))
+    start_ranking(model, rules, pool, ranking, queries.site_points[site], offsets[-1])
+    return True
+
+
+@compiled_loop
+def search_each(
+    model: Separable, cells: Cells, rules: Rules, queries: Queries, pool: Pool, ranking: Ranking, picks: Picks
+) -> None:
+    """Rank the valid cells around each undecided target."""
+    for target in range(len(queries.sites)):
+        if picks.counts[target] != UNDECIDED:
+            continue
+        site, piece, count = queries.sites[target], queries.slices[target], 0
+        if _gather_candidates(cells, rules, queries, site, piece, pool):
+            _assign_sectors(cells, rules, queries.coordinates[site], pool, ranking)
+            start_ranking(model, rules, pool, ranking, queries.site_points[site], queries.slice_points[piece])
+            while count < rules.neighbors and pick_next(model, rules, pool, ranking):
+                picks.sites[target, count] = pool.sites.indices[pool.site_slots[ranking.order[count]]]
+                picks.slices[target, count] = pool.slices.indices[pool.slice_slots[ranking.order[count]]]
+                count += 1
+        picks.counts[target] = count
+
+
+@compiled_inner
+def _gather_candidates(
+    cells: Cells, rules: Rules, queries: Queries, site: int, piece: int, pool: Pool
+) -> bool:
+    closest = enlist_closest(cells, rules, pool, queries.search_points[site])
+    walk_lines(cells, rules, pool, queries.positions[piece])
+    home = slice_at(cells, rules, pool, np.int64(0))
+    if closest == np.inf or home < 0:
+        return False
+    hidden = rules.skip_own and closest == 0 and cells.valid[home, pool.sites.indices[0]]
+    for line in range(len(cells.lengths)):
+        hidden = hidden and cells.lines[line, pool.walks[line, 0]] == queries.positions[piece, line]
+    if hidden:
+        cells.valid[home, pool.sites.indices[0]] = False
+    propose_all(cells, rules, pool, queries, site, reach_of(rules, closest))
+    if hidden:
+        cells.valid[home, pool.sites.indices[0]] = True
+    return True
+
+
+@compiled_inner
+def _assign_sectors(cells: Cells, rules: Rules, origin: np.ndarray, pool: Pool, ranking: Ranking) -> None:
+    for i in range(pool.count[0] if rules.per_sector > 0 else 0):
+        site, sector = pool.sites.indices[pool.site_slots[i]], 0
+        for column in range(len(rules.periods)):
+            offset = cells.coordinates[site, column] - origin[column]
+            sector = 2 * sector + ((offset >= 0) != (abs(offset) > rules.periods[column] / 2))
+        ranking.sectors[i] = sector

@@ -1,0 +1,181 @@
+"""Rank candidates by what each adds to those before it.
+
+The next pick is the candidate that most lowers the kriging variance: the one with the greatest
+cov(target, candidate | picks)² / var(candidate | picks). Near-copies of earlier picks add little,
+so the picks spread over sites, times and directions as far as the model says that it pays.
+"""
+
+import numpy as np
+
+from xvariography._compile import compiled_inner
+from xvariography.kriging.lanes import LANES, load, spread, store, subtract_product
+from xvariography.kriging.search.state import Members, Pool, Ranking, Rules
+from xvariography.kriging.separable import Separable, Side, side_row
+from xvariography.models.evaluator import evaluate, squared_chords
+
+STRIP = 4 * LANES  # candidates updated together; rows are padded to a multiple of it
+_NOISE = 1e-9  # of the sill: keeps conditional variances above their rounding error
+_TIE = 1 - 1e-6  # scores this close are equal, and the earlier candidate wins
+
+
+@compiled_inner
+def start_ranking(
+    model: Separable,
+    rules: Rules,
+    pool: Pool,
+    ranking: Ranking,
+    site_point: np.ndarray,
+    slice_point: np.ndarray,
+) -> None:
+    """Begin with no picks."""
+    count, on_sites = pool.count[0], len(site_point)
+    ranking.count[0] = 0
+    for members, side, point in (
+        (pool.sites, model.sites, site_point),
+        (pool.slices, model.slices, slice_point),
+    ):
+        for slot in range(members.count[0]):
+            members.row_of[slot] = -1
+        members.row_of[-1] = 1
+        side_row(
+            side, point, members.points, members.count[0], ranking.squared, members.rows[0], ranking.work
+        )
+    for column in range(len(ranking.point) if len(model.joint.weights) else 0):
+        members, slots = (
+            (pool.sites, pool.site_slots) if column < on_sites else (pool.slices, pool.slice_slots)
+        )
+        own = column if column < on_sites else column - on_sites
+        ranking.point[column] = site_point[own] if column < on_sites else slice_point[own]
+        for i in range(count):
+            ranking.points[column, i] = members.points[own, slots[i]]
+    _covariances(model, rules, pool, ranking, pool.sites.rows[0], pool.slices.rows[0], ranking.covariance)
+    for i in range(count):
+        ranking.variance[i] = 1.0 + rules.mean_variance + _NOISE
+
+
+@compiled_inner
+def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking) -> bool:
+    """Append the best remaining candidate to `ranking.order`. False if there is none."""
+    count, step = pool.count[0], ranking.count[0]
+    covariance, variance = ranking.covariance, ranking.variance
+    best = _best(rules, ranking, count) if step < len(ranking.order) else -1
+    if best < 0:
+        return False
+    ranking.order[step] = best
+    ranking.count[0] += 1
+    if rules.informative:
+        row = ranking.factor[step]
+        site_row = pool.sites.rows[_row(model.sites, pool.sites, np.int64(pool.site_slots[best]), ranking)]
+        slice_row = pool.slices.rows[
+            _row(model.slices, pool.slices, np.int64(pool.slice_slots[best]), ranking)
+        ]
+        for column in range(len(ranking.point)):
+            ranking.point[column] = ranking.points[column, best]
+        _covariances(model, rules, pool, ranking, site_row, slice_row, row)
+        _eliminate(ranking.factor, step, best, count)
+        scale = 1 / np.sqrt(max(variance[best], _NOISE))
+        gain = covariance[best] * scale
+        for i in range(count):
+            row[i] *= scale
+            variance[i] -= row[i] * row[i]
+            covariance[i] -= gain * row[i]
+    variance[best] = np.inf
+    if rules.per_sector > 0:
+        _close_sector(rules, ranking, count)
+    return True
+
+
+@compiled_inner
+def _best(rules: Rules, ranking: Ranking, count: int) -> int:
+    covariance, variance, scores = ranking.covariance, ranking.variance, ranking.scores
+    if rules.informative:
+        for i in range(count):
+            scores[i] = (covariance[i] * covariance[i] + 1e-40) / (
+                variance[i] if variance[i] > _NOISE else _NOISE
+            )
+    else:
+        for i in range(count):
+            scores[i] = (covariance[i] + 1.0) ** 64 / variance[i]  # the power narrows what counts as a tie
+    bits, top = (
+        scores.view(np.int64),
+        0,
+    )  # positive floats order as their bits do, and that loop is vectorised
+    for i in range(count):
+        top = max(top, bits[i])
+    if top == 0:
+        return -1
+    threshold = np.int64(top).view(np.float64) * _TIE
+    for i in range(count):
+        if scores[i] >= threshold:
+            return i
+    return -1
+
+
+@compiled_inner
+def _row(side: Side, members: Members, slot: int, ranking: Ranking) -> int:
+    """Which of `members.rows` holds the covariances from a slot."""
+    if members.row_of[slot] < 0:
+        members.row_of[slot] = members.row_of[-1]
+        members.row_of[-1] += 1
+        for column in range(len(members.points)):
+            ranking.point[column] = members.points[column, slot]
+        out = members.rows[members.row_of[slot]]
+        side_row(side, ranking.point, members.points, members.count[0], ranking.squared, out, ranking.work)
+    return members.row_of[slot]
+
+
+@compiled_inner
+def _covariances(
+    model: Separable,
+    rules: Rules,
+    pool: Pool,
+    ranking: Ranking,
+    site_row: np.ndarray,
+    slice_row: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """From one cell, given by its rows and by `ranking.point`, to every candidate."""
+    count, site_slots, slice_slots = pool.count[0], pool.site_slots, pool.slice_slots
+    joint = len(model.joint.weights) > 0
+    if joint:
+        squared_chords(model.joint.columns, ranking.point, ranking.points, count, ranking.squared)
+        evaluate(model.joint, ranking.squared, count, out, ranking.work)
+    for i in range(count):
+        out[i] = rules.mean_variance + (out[i] if joint else 0.0)
+    for i in range(count, -(-count // STRIP) * STRIP):
+        out[i] = 0.0
+    for group in range(model.size):
+        over_sites, over_slices = site_row[group], slice_row[group]
+        for i in range(count):
+            out[i] += over_sites[site_slots[i]] * over_slices[slice_slots[i]]
+
+
+@compiled_inner
+def _eliminate(factor: np.ndarray, step: int, pivot: int, count: int) -> None:
+    """Take what the earlier picks explain out of row `step`."""
+    width = factor.shape[1]
+    for start in range(0, count, STRIP):
+        at = step * width + start
+        first, second = load(factor, at), load(factor, at + LANES)
+        third, fourth = load(factor, at + 2 * LANES), load(factor, at + 3 * LANES)
+        for earlier in range(step):
+            weight, source = spread(factor[earlier, np.uint64(pivot)]), earlier * width + start
+            first = subtract_product(first, weight, load(factor, source))
+            second = subtract_product(second, weight, load(factor, source + LANES))
+            third = subtract_product(third, weight, load(factor, source + 2 * LANES))
+            fourth = subtract_product(fourth, weight, load(factor, source + 3 * LANES))
+        store(factor, at, first)
+        store(factor, at + LANES, second)
+        store(factor, at + 2 * LANES, third)
+        store(factor, at + 3 * LANES, fourth)
+
+
+@compiled_inner
+def _close_sector(rules: Rules, ranking: Ranking, count: int) -> None:
+    """If the last pick filled its sector, rule out the sector's other candidates."""
+    sector, filled = ranking.sectors[ranking.order[ranking.count[0] - 1]], 0
+    for step in range(ranking.count[0]):
+        filled += ranking.sectors[ranking.order[step]] == sector
+    for i in range(count if filled >= rules.per_sector else 0):
+        if ranking.sectors[i] == sector:
+            ranking.variance[i] = np.inf

@@ -1,0 +1,178 @@
+"""Choose neighbourhoods for batches of targets in one block."""
+
+from functools import cached_property
+
+import numpy as np
+
+from xvariography.kriging.arrangement import Columns
+from xvariography.kriging.block import Block, embed_slices
+from xvariography.kriging.method import MOST_NEIGHBORS
+from xvariography.kriging.search.candidates import CLOSEST, PER_PROBE, PROBE_RINGS
+from xvariography.kriging.search.passes import search_each, search_nearest, search_shared
+from xvariography.kriging.search.patterns import SHARED_ROWS, find_patterns, search_order
+from xvariography.kriging.search.picks import UNDECIDED, Picks, new_picks
+from xvariography.kriging.search.ranking import STRIP
+from xvariography.kriging.search.state import Cells, Members, Pool, Queries, Ranking, Rules
+from xvariography.kriging.search.tree import new_found
+from xvariography.kriging.separable import work_space
+from xvariography.kriging.context import Setup
+
+
+class Searcher:
+    """The work space of one task, whose targets lie in slices at `positions` (slices, lines)."""
+
+    def __init__(self, setup: Setup, block: Block, positions: np.ndarray) -> None:
+        self.setup, self.block, self.positions = setup, block, positions
+        self.slice_points = embed_slices(setup, list(positions.T))
+        self.rules = _rules(setup)
+        self.patterns = None
+        if block.lines and self.rules.informative and not (self.rules.per_sector or self.rules.skip_own):
+            self.patterns = find_patterns(setup, block.lines, positions, self.rules.template)
+
+    def search(self, member: int, columns: Columns, sites: np.ndarray, slices: np.ndarray) -> Picks:
+        """Neighbourhoods of targets given as indices into `columns` and into the positions."""
+        setup, rules = self.setup, self.rules
+        picks, cells = new_picks(len(sites), rules.neighbors), self._cells(member)
+        points = setup.arrangement.search_points(columns)
+        if len(setup.arrangement.axes) == 1 and not rules.per_sector:
+            found = new_found(rules.neighbors + 1)
+            arguments = (points[sites], rules.reach, rules.skip_own, self._gap, found, picks)
+            search_nearest(cells.tree, cells.valid[0], cells.occupied[0], *arguments)
+            if np.all(picks.counts != UNDECIDED):
+                return picks
+        queries = Queries(
+            sites,
+            slices,
+            points,
+            self._directions(columns, points),
+            np.stack([column for group in columns.values() for column in group], axis=1),
+            np.ascontiguousarray(setup.model.embed(columns).T),
+            self.slice_points,
+            self.positions,
+        )
+        if self.patterns is not None:
+            search_shared(setup.separable, cells, rules, queries, self.patterns, *self._work, picks)
+        if np.any(picks.counts == UNDECIDED):
+            search_each(setup.separable, cells, rules, queries, *self._work, picks)
+        return picks
+
+    @property
+    def _gap(self) -> float:
+        """A target is in a gap if the empty ball around it would usually hold twelve sites."""
+        dimension = len(self.setup.arrangement.site_axes[0].coordinates)
+        return (12 / self.rules.neighbors) ** (2 / dimension) if self.rules.informative else np.inf
+
+    def _cells(self, member: int) -> Cells:
+        block, sites = self.block, self.block.sites
+        lengths = np.array([len(line) for line in block.lines], dtype=np.int64)
+        lines = np.zeros((len(lengths), lengths.max(initial=0)))
+        for row, line in zip(lines, block.lines, strict=True):
+            row[: len(line)] = line
+        valid = self._own_valid if self.rules.skip_own else block.valid
+        return Cells(
+            sites.tree,
+            valid[member],
+            block.occupied[member],
+            self._everywhere,
+            sites.coordinates,
+            sites.points,
+            block.slice_points,
+            lines,
+            lengths,
+        )
+
+    @cached_property
+    def _own_valid(self) -> np.ndarray:
+        """Skipping a target's own cell writes to the mask for a moment, and other tasks share it."""
+        return self.block.valid.copy()
+
+    @cached_property
+    def _everywhere(self) -> np.ndarray:
+        tree = self.block.sites.tree
+        return np.ones(max(len(tree.points), len(tree.boxes)), dtype=np.bool_)
+
+    def _directions(self, columns: Columns, points: np.ndarray) -> np.ndarray:
+        """Both ways along each site coordinate, and along the diagonals of the first two."""
+        arrangement, steps = self.setup.arrangement, []
+        for axis, matrix in zip(arrangement.site_axes, arrangement.maps, strict=True):
+            for number, column in enumerate(columns[axis.name]):
+                nudge = 1e-3 if axis.kind != "euclidean" else 1 / np.abs(matrix).max() + np.abs(column)
+                moved = [*columns[axis.name]]
+                moved[number] = column + nudge
+                step = arrangement.search_points({**columns, axis.name: moved}) - points
+                steps.append(step / np.maximum(np.linalg.norm(step, axis=1, keepdims=True), 1e-300))
+        if len(steps) > 1:
+            diagonals = [steps[0] + steps[1], steps[0] - steps[1]]
+            steps += [d / np.maximum(np.linalg.norm(d, axis=1, keepdims=True), 1e-300) for d in diagonals]
+        return np.stack([sign * step for step in steps for sign in (1, -1)], axis=1)
+
+    @cached_property
+    def _work(self) -> tuple[Pool, Ranking]:
+        block, rules, model = self.block, self.rules, self.setup.separable
+        picks = rules.neighbors + (3 * rules.neighbors) // 4 + 4
+        room = -(-(rules.candidates + 2 * rules.neighbors + 32) // STRIP) * STRIP
+        probes = len(PROBE_RINGS) * PER_PROBE * 2 * (block.sites.coordinates.shape[1] + 2)
+
+        def members(points: np.ndarray, indices: int, slots: int) -> Members:
+            slots = min(slots, indices)
+            return Members(
+                np.zeros(1, dtype=np.int64),
+                np.zeros(slots, dtype=np.int64),
+                np.full(indices, -1, dtype=np.int64),
+                np.empty((points.shape[1], slots)),
+                np.empty((min(picks, slots) + 1, model.size, slots)),
+                np.empty(slots + 1, dtype=np.int64),
+            )
+
+        sites = members(block.sites.points, len(block.sites.points), room + 2 * probes)
+        slices = members(block.slice_points, max(len(block.slice_points), SHARED_ROWS), room)
+        pool = Pool(
+            np.zeros(1, dtype=np.int64),
+            sites,
+            slices,
+            np.zeros(room, dtype=np.uint32),
+            np.zeros(room, dtype=np.uint32),
+            np.zeros((len(slices.indices), len(sites.indices)), dtype=np.bool_),
+            new_found(rules.candidates + CLOSEST),
+            np.empty(probes, dtype=np.int64),
+            np.empty(block.sites.tree.points.shape[1]),
+            np.empty((len(block.lines), 2 * rules.line_reach.max(initial=0) + 2), dtype=np.int64),
+        )
+        columns = self.setup.program.columns
+        ranking = Ranking(
+            np.zeros(1, dtype=np.int64),
+            np.empty(picks, dtype=np.int64),
+            np.empty((picks, room)),
+            *np.empty((3, room)),
+            np.zeros(room, dtype=np.int64),
+            np.zeros((columns[-1], room)),
+            np.zeros(columns[-1]),
+            np.empty((len(columns) - 1, room + 2 * probes)),
+            work_space(model.sites.program, model.slices.program, model.joint),
+        )
+        return pool, ranking
+
+
+def _rules(setup: Setup) -> Rules:
+    arrangement, neighborhood = setup.arrangement, setup.method.neighborhood
+    neighbors = neighborhood.most or MOST_NEIGHBORS
+    candidates = 6 * neighbors + 32
+    ranks = tuple(2 * line.reach + 1 for line in arrangement.lines)
+    first = arrangement.site_axes[0]
+    periods = [np.inf] * len(first.coordinates[:3])
+    if first.kind != "euclidean":
+        periods[-1] = 360.0
+    return Rules(
+        neighbors,
+        candidates,
+        neighborhood.informative and neighborhood.most is not None,
+        neighborhood.skip_own,
+        neighborhood.per_sector or 0,
+        np.array(periods),
+        0.0 if setup.method.known_mean else 1.0,
+        float(arrangement.reach),
+        arrangement.bounded,
+        np.array([line.reach for line in arrangement.lines], dtype=np.int64),
+        np.array([line.radius for line in arrangement.lines], dtype=np.float64),
+        *search_order(ranks, min(arrangement.site_count, candidates), 8 * candidates),
+    )

@@ -1,0 +1,1 @@
+"""The kriging systems: many small ones in lockstep, or one large one."""

@@ -1,0 +1,130 @@
+"""Kriging from a moving neighbourhood: one small system per target."""
+
+import numpy as np
+
+from xvariography._compile import compiled_loop
+from xvariography.kriging.block import Block
+from xvariography.kriging.method import Flag
+from xvariography.kriging.search.picks import Picks, gather, some_picks
+from xvariography.kriging.separable import tabulate, work_space
+from xvariography.kriging.context import Setup
+from xvariography.kriging.solve.lockstep import Covariances, quadratic_forms
+from xvariography.kriging.solve.support import Support
+from xvariography.kriging.solve.sweep import LEAST_PIVOT, RIDGE, Solution, sweep
+from xvariography.models.evaluator import Program, evaluate, squared_chords
+
+_MOST_TABULATED = 1_024  # sites, or slices, whose pairs are all evaluated in advance
+
+
+class MovingSolver:
+    """Solves the systems of one task."""
+
+    def __init__(self, setup: Setup, block: Block) -> None:
+        self.setup, self.block = setup, block
+        model, sites = setup.separable, block.sites.points
+        self._site_table = None
+        self._used, self._slice_table = np.zeros(len(block.slice_points), dtype=np.bool_), np.empty(0)
+        if block.lines and model.size and setup.arrangement.site_count <= _MOST_TABULATED:
+            self._site_table = tabulate(model.sites, model.size, sites)
+
+    def solve(self, member: int, picks: Picks, support: Support) -> Solution:
+        """Krige a batch of targets from their neighbourhoods."""
+        setup, block, method = self.setup, self.block, self.setup.method
+        width = max(int(picks.counts.max()), 1)
+        if width < picks.sites.shape[1]:
+            picks = Picks(picks.sites[:, :width].copy(), picks.slices[:, :width].copy(), picks.counts)
+        functions = 0 if method.known_mean else 1 + len(block.drift)
+        sides = np.empty((len(picks.counts), 2 + functions, width))
+        values = gather(block.member(block.values, member), picks)
+        level = 0.0 if method.known_mean else values[:, 0]  # centred values lose fewer digits
+        np.subtract(values, np.reshape(level, (-1, 1)), out=sides[:, 1])
+        sides[:, 2:3] = 1.0
+        for number, drift in enumerate(block.drift):
+            sides[:, 3 + number] = gather(block.member(drift, member), picks) - support.drift[:, number, None]
+        if method.trend:
+            sides[:, 0] = 0.0
+        else:
+            self._cross_covariances(picks, support, sides)
+        noise = np.zeros((len(sides), 1))
+        if block.noise is not None:
+            noise = gather(block.member(block.noise, member), picks) / setup.sill
+        forms, pivots = self._forms(picks, sides, noise)
+        singular = np.flatnonzero(~(pivots >= LEAST_PIVOT))
+        if len(singular):
+            forms[singular] = self._forms(
+                some_picks(picks, singular), sides[singular], noise[singular] + RIDGE
+            )[0]
+        estimate, variance, flag = sweep(
+            forms, np.eye(1, functions), 0.0 if method.trend else support.variance
+        )
+        flag[singular] = Flag.REGULARIZED
+        estimate = estimate + level
+        if setup.interpolates:
+            first = np.hstack([block.sites.points[picks.sites[:, 0]], block.slice_points[picks.slices[:, 0]]])
+            exact = np.all(first == support.points[:, 0], axis=1) & (noise[:, 0] == 0)
+            estimate[exact], variance[exact], flag[exact] = values[exact, 0], 0.0, Flag.KRIGED
+        return Solution(estimate, variance, flag)
+
+    def _cross_covariances(self, picks: Picks, support: Support, sides: np.ndarray) -> None:
+        program, width = self.setup.target_program, sides.shape[2]
+        buffers = (np.empty((program.columns[-1], width)), np.empty((len(program.columns) - 1, width)))
+        positions = (self.block.sites.points, self.block.slice_points)
+        targets = (np.ascontiguousarray(support.points), support.weights)
+        _cross(program, *positions, picks, *targets, *buffers, np.empty(width), work_space(program), sides)
+
+    def _forms(self, picks: Picks, sides: np.ndarray, noise: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        block, model = self.block, self.setup.separable
+        if self._site_table is None:
+            none = np.empty((0, 0, 0))
+            source = Covariances(self.setup.program, block.sites.points, block.slice_points, none, none)
+            return quadratic_forms(source, picks, sides, noise)
+        used = np.zeros_like(self._used)
+        used[picks.slices] = True
+        if used.sum() > _MOST_TABULATED and len(sides) > 1:
+            halves = np.array_split(np.argsort(picks.slices[:, 0], kind="stable"), 2)
+            parts = [self._forms(some_picks(picks, rows), sides[rows], noise[rows]) for rows in halves]
+            back = np.argsort(np.concatenate(halves))
+            return np.concatenate([p[0] for p in parts])[back], np.concatenate([p[1] for p in parts])[back]
+        if np.any(used & ~self._used):
+            self._used = used | self._used if (used | self._used).sum() <= _MOST_TABULATED else used
+            self._slice_table = tabulate(model.slices, model.size, block.slice_points[self._used])
+        if not self._used.all():
+            renumbered = (np.cumsum(self._used, dtype=np.int32) - 1).take(picks.slices)
+            picks = Picks(picks.sites, renumbered, picks.counts)
+        points = (block.sites.points, block.slice_points[self._used])
+        return quadratic_forms(
+            Covariances(model.joint, *points, self._site_table, self._slice_table), picks, sides, noise
+        )
+
+
+@compiled_loop
+def _cross(
+    program: Program,
+    site_points: np.ndarray,
+    slice_points: np.ndarray,
+    picks: Picks,
+    targets: np.ndarray,
+    weights: np.ndarray,
+    points: np.ndarray,
+    squared: np.ndarray,
+    covariances: np.ndarray,
+    work: np.ndarray,
+    sides: np.ndarray,
+) -> None:
+    """The covariance of each target with its neighbours, into the first right-hand side."""
+    on_sites = site_points.shape[1]
+    for target in range(len(targets)):
+        count, out = picks.counts[target], sides[target, 0]
+        for column in range(on_sites):
+            for i in range(count):
+                points[column, i] = site_points[np.uint32(picks.sites[target, i]), column]
+        for column in range(slice_points.shape[1]):
+            for i in range(count):
+                points[on_sites + column, i] = slice_points[np.uint32(picks.slices[target, i]), column]
+        for i in range(len(out)):
+            out[i] = 0.0
+        for node in range(targets.shape[1]):
+            squared_chords(program.columns, targets[target, node], points, count, squared)
+            evaluate(program, squared, count, covariances, work)
+            for i in range(count):
+                out[i] += weights[target, node] * covariances[i]

@@ -1,0 +1,85 @@
+"""Kriging of arrays that are in memory, on one thread: the work of one task."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from xvariography._threads import single_threaded
+from xvariography.errors import XVariographyError
+from xvariography.kriging.block import Block, Sites, index_sites, prepare_block
+from xvariography.kriging.context import Setup
+from xvariography.kriging.fields import Known, Wanted
+from xvariography.kriging.method import MOST_NEIGHBORS, Flag
+from xvariography.kriging.search.searcher import Searcher
+from xvariography.kriging.solve.dense import DenseSystem
+from xvariography.kriging.solve.moving import MovingSolver
+from xvariography.kriging.solve.sweep import Solution
+from xvariography.kriging.targets import Batch, Targets
+
+_Solved = Iterator[tuple[Batch, Solution | None, np.ndarray | int]]
+
+
+@dataclass(frozen=True, eq=False)
+class Prepared:
+    """Observations ready to krige from, with their factorisations if all are used at once."""
+
+    block: Block
+    systems: tuple[DenseSystem, ...]
+
+
+def prepare(setup: Setup, known: Known, sites: Sites | None = None) -> Prepared:
+    """Do the work that all targets in reach of these observations share."""
+    block = prepare_block(setup, known, sites or index_sites(setup, known.layout))
+    with single_threaded():
+        members = range(len(block.values) if setup.dense else 0)
+        return Prepared(block, tuple(DenseSystem(setup, block, member) for member in members))
+
+
+def predict(setup: Setup, prepared: Prepared | None, wanted: Wanted) -> np.ndarray:
+    """Estimate, standard error and flag, stacked along a new first dimension.
+
+    `prepared` is None if no observation is within reach.
+    """
+    targets = Targets(setup, wanted)
+    dtype = np.float64 if prepared is None else prepared.block.values.dtype
+    out = np.full((3, int(np.prod(wanted.layout.shape))), np.nan, dtype=dtype)
+    out[2] = Flag.MASKED
+    out[2, targets.cells] = Flag.TOO_FEW_NEIGHBORS
+    if prepared is not None and len(targets.cells):
+        with single_threaded():
+            solve = _solve_dense if setup.dense else _solve_moving
+            for batch, solution, counts in solve(setup, prepared, targets):
+                enough = np.broadcast_to(counts >= setup.method.neighborhood.least, batch.cells.shape)
+                if solution is not None:
+                    rows = (solution.estimate, np.sqrt(solution.variance * setup.sill), solution.flag)
+                    for row, values in zip(out, rows, strict=True):
+                        row[batch.cells[enough]] = values[enough]
+    return out.reshape(3, *wanted.layout.shape)
+
+
+def _batch_size(setup: Setup, width: int) -> int:
+    """Enough targets to hide Python's overhead, and few enough to stay in the processor's cache."""
+    nodes = int(np.prod(list(setup.method.block_points.values())))
+    return int(np.clip(200_000 // max(width, nodes), 256, 8_192))
+
+
+def _solve_dense(setup: Setup, prepared: Prepared, targets: Targets) -> _Solved:
+    for batch in targets.batches(_batch_size(setup, max(system.count for system in prepared.systems))):
+        system = prepared.systems[batch.member]
+        count = system.count - setup.method.neighborhood.skip_own
+        yield batch, system.solve(batch.support) if count > 0 else None, count
+
+
+def _solve_moving(setup: Setup, prepared: Prepared, targets: Targets) -> _Solved:
+    searcher = Searcher(setup, prepared.block, targets.positions)
+    solver = MovingSolver(setup, prepared.block)
+    kinds = None if searcher.patterns is None else searcher.patterns.kinds
+    for batch in targets.batches(_batch_size(setup, searcher.rules.neighbors), kinds):
+        picks = searcher.search(batch.member, batch.columns, batch.sites, batch.slices)
+        if setup.method.neighborhood.most is None and picks.counts.max() == MOST_NEIGHBORS:
+            raise XVariographyError(
+                f"neighbors='all' found {MOST_NEIGHBORS:,} or more observations within the radius of a target, "
+                "the most that a moving neighbourhood holds. Give a smaller radius, or a number of neighbors."
+            )
+        yield batch, solver.solve(batch.member, picks, batch.support), picks.counts
