@@ -1,0 +1,64 @@
+"""Horizontal directions of the data: where they hold on a sphere, and axes along and across one."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from xvariography.empirical.direction import horizontal_axis
+from xvariography.errors import XVariographyError
+from xvariography.geometry.axes import Axis
+from xvariography.geometry.observations import Layout, Observations
+from xvariography.io.source import Source
+from xvariography.models.anisotropy import checked_center
+from xvariography.models.base import Model
+from xvariography.models.composite import rotation
+from xvariography.models.value import number
+
+_REGIONAL = math.cos(math.radians(60))  # data within this angle of their centre have a common north
+_NAMES = ("along", "across")
+
+
+def regional_center(layout: Layout) -> tuple[float, float] | None:
+    """The (latitude, longitude) amid data on a sphere, or None if they are planar or span the globe."""
+    for axis in (axis for axis in layout.axes if axis.kind == "sphere"):
+        points = axis.embed(layout.columns(axis, layout.dims_of(axis))) / axis.radius
+        x, y, z = mean = points.mean(axis=0)
+        if (points @ mean).min() > _REGIONAL * np.linalg.norm(mean):
+            return round(math.degrees(math.atan2(z, math.hypot(x, y))), 4), round(
+                math.degrees(math.atan2(y, x)), 4
+            )
+    return None
+
+
+class Rotation:
+    """The data's horizontal axis split into "along" and "across" an azimuth, and put together again."""
+
+    def __init__(self, axes: tuple[Axis, ...], azimuth: Any, center: Any) -> None:
+        if taken := {n for axis in axes for n in (axis.name, *axis.coordinates)} & set(_NAMES):
+            raise XVariographyError(
+                f"rotate= makes the axes along and across. Rename the data's {min(taken)!r}."
+            )
+        self._axes, self._axis = axes, horizontal_axis(axes)
+        self._azimuth, self._center = (
+            number("rotate, an azimuth,", azimuth, -math.inf),
+            checked_center(center),
+        )
+
+    def applied(self, source: Source) -> Source:
+        """The source on the rotated axes."""
+        layout, axis = source.layout, self._axis
+        points = np.moveaxis(axis.embed([layout.coordinates[name] for name in axis.coordinates]), -1, 0)
+        coordinates = {k: column for k, column in layout.coordinates.items() if k not in axis.coordinates}
+        for name, row in zip(_NAMES, rotation(axis, self._azimuth, self._center), strict=True):
+            coordinates[name] = np.sum([weight * part for weight, part in zip(row, points, strict=True)], 0)
+        turned = [Axis(name, (name,), units=axis.units, roles=("other",)) for name in _NAMES]
+        axes = tuple(new for old in layout.axes for new in (turned if old == axis else [old]))
+        layout = replace(layout, axes=axes, coordinates=coordinates)
+        return replace(source, observations=Observations(source.observations.values, layout))
+
+    def restored(self, model: Model) -> Model:
+        """A model of the rotated axes as one of the data's own."""
+        rotated = model._replace().rotate(self._azimuth, axis=self._axis.name, center=self._center)
+        return rotated._bind(self._axes, model.value_units, model.report)

@@ -1,0 +1,225 @@
+"""Each family as a weighted sum of products of mixtures, in coordinates where every point is valid.
+
+The methods that take `values` also run on complex arrays, which is how they are differentiated.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from itertools import combinations
+from typing import Any
+
+from xvariography.errors import XVariographyError
+from xvariography.fitting.components import Component, GneitingCorrelation
+from xvariography.fitting.options import JOINT, Options
+from xvariography.fitting.parameters import Parameter, Values
+from xvariography.models.anisotropy import Anisotropy
+from xvariography.models.base import Model
+from xvariography.models.families import GeneralProductSum, Product, Sum, weight_name
+from xvariography.models.gneiting import EXPONENTS, Gneiting
+from xvariography.models.kernels import Kernel, Nugget, nest
+from xvariography.models.metric import Metric
+from xvariography.models.product_sum import ProductSum, k_names
+
+_LEAST = 1e-7  # of a share that must stay above zero
+
+
+class Family:
+    """Components in `groups`, each a mixture; `terms` lists the groups that are multiplied together."""
+
+    groups: list[Sequence[Component]]
+    terms: list[tuple[int, ...]]
+
+    def __init__(self, options: Options, slots: Mapping[str, Sequence[Component]]) -> None:
+        self.options, self.slots = options, slots
+
+    def parameters(self, variance: float) -> list[Parameter]:
+        """The parameters of `weights` and `shares`."""
+        raise NotImplementedError
+
+    def weights(self, values: Values) -> list[Any]:
+        """The variance of each term."""
+        raise NotImplementedError
+
+    def shares(self, values: Values) -> list[list[Any]]:
+        """Per group, the share of each component. Each takes a fraction of what those before it left."""
+        result = []
+        for group in self.groups:
+            shares, left = [], 1.0
+            for component in group[:-1]:
+                fraction = values[f"{component.sill}:share"]
+                shares.append(left * fraction)
+                left = left * (1 - fraction)
+            result.append([*shares, left])
+        return result
+
+    def derived(self, values: Values) -> dict[str, Any]:
+        """The model's own parameters that are not among `parameters`."""
+        return {}
+
+    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
+        """The model, from its own parameters."""
+        raise NotImplementedError
+
+    def _kernel(self, slot: str, values: Values, anisotropy: Anisotropy | None) -> Kernel:
+        stretched = self.options.anisotropic and slot in (JOINT, self.options.anisotropic.name)
+        structures = [c.structure(values, anisotropy if stretched else None) for c in self.slots[slot]]
+        return nest([s for s in structures if s.sill > 0 or not isinstance(s, Nugget)])
+
+    def _marginals(self, values: Values, anisotropy: Anisotropy | None) -> dict[str, Kernel]:
+        return {slot: self._kernel(slot, values, anisotropy) for slot in self.slots if slot != JOINT}
+
+
+class Additive(Family):
+    """The sum, metric and sum-metric families: every component is a term."""
+
+    def __init__(self, options: Options, slots: Mapping[str, Sequence[Component]]) -> None:
+        super().__init__(options, slots)
+        self.groups = [[component] for components in slots.values() for component in components]
+        self.terms = [(index,) for index in range(len(self.groups))]
+
+    def parameters(self, variance: float) -> list[Parameter]:
+        return [
+            Parameter(c.sill, "variance", variance / len(self.groups), unit=variance) for [c] in self.groups
+        ]
+
+    def weights(self, values: Values) -> list[Any]:
+        return [values[component.sill] for [component] in self.groups]
+
+    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
+        marginals, nugget = self._marginals(values, anisotropy), values["nugget"]
+        if JOINT not in self.slots:
+            return Sum(marginals, nugget=nugget)
+        kernel = self._kernel(JOINT, values, anisotropy)
+        if not kernel.sill + nugget:  # every model needs some variance
+            nugget = 1e-12 * values["sill"]
+        scales = {name: values[f"{name}.scale"] for name in self.slots[JOINT][0].axes}
+        metric = Metric(Nugget(nugget) + kernel if nugget else kernel, scales, norm=self.options.norm)
+        return Sum(marginals) + metric if any(marginal.sill for marginal in marginals.values()) else metric
+
+
+class SpaceTime(Additive):
+    """Gneiting's family."""
+
+    def __init__(self, options: Options, slots: Mapping[str, Sequence[Component]]) -> None:
+        if len(options.axes) != 2:
+            raise XVariographyError(
+                f"The gneiting family takes two axes, space and time, not {', '.join(options.axis_names)}. "
+                "Choose two with axes=."
+            )
+        axes = sorted(options.axes, key=lambda a: (a != options.anisotropic, "time" in (a.name, *a.roles)))
+        self._axes = options.order or tuple(axis.name for axis in axes)
+        super().__init__(options, {JOINT: [GneitingCorrelation("joint.sill", self._axes)]})
+
+    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
+        ranges = {name: values[f"{name}.range"] for name in self._axes}
+        exponents = {name: values[name] for name in (*EXPONENTS, "nugget")}
+        return Gneiting(values["joint.sill"], ranges, anisotropy=anisotropy, **exponents)
+
+
+class General(Family):
+    """The general product-sum: one mixture per axis, and a term per subset of the axes."""
+
+    def __init__(self, options: Options, slots: Mapping[str, Sequence[Component]]) -> None:
+        super().__init__(options, slots)
+        self.groups, self._names = list(slots.values()), tuple(slots)
+        self.terms = self._subsets(len(slots))
+
+    def _subsets(self, count: int) -> list[tuple[int, ...]]:
+        return [subset for size in range(1, count + 1) for subset in combinations(range(count), size)]
+
+    def _axes_of(self, term: tuple[int, ...]) -> tuple[str, ...]:
+        return tuple(self._names[index] for index in term)
+
+    def parameters(self, variance: float) -> list[Parameter]:
+        shares = []
+        for group in self.groups:
+            for rank, component in enumerate(group[:-1]):
+                start = 0.05 if type(component) is Component else 1 / (len(group) - rank)
+                shares.append(Parameter(f"{component.sill}:share", "variance", start, 0.0, 1.0))
+        return self._weight_parameters(variance) + shares
+
+    def _weight_parameters(self, variance: float) -> list[Parameter]:
+        names = [weight_name(self._axes_of(term)) for term in self.terms]
+        return [Parameter(name, "variance", variance / len(names), unit=variance) for name in names]
+
+    def weights(self, values: Values) -> list[Any]:
+        return [values[weight_name(self._axes_of(term))] for term in self.terms]
+
+    def derived(self, values: Values) -> dict[str, Any]:
+        groups = zip(self.groups, self.shares(values), self._marginal_sills(values), strict=True)
+        return {
+            c.sill: s * sill for group, shares, sill in groups for c, s in zip(group, shares, strict=True)
+        }
+
+    def _marginal_sills(self, values: Values) -> list[Any]:
+        return [1.0] * len(self.groups)
+
+    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
+        weights = dict(zip(map(self._axes_of, self.terms), self.weights(values), strict=True))
+        return GeneralProductSum(self._marginals(values, anisotropy), weights, nugget=values["nugget"])
+
+
+class Separable(General):
+    """The product family: the one term of all axes."""
+
+    def _subsets(self, count: int) -> list[tuple[int, ...]]:
+        return [tuple(range(count))]
+
+    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
+        return Product(self._marginals(values, anisotropy), self.weights(values)[0], nugget=values["nugget"])
+
+
+class NestedProductSum(General):
+    """The product-sum as C⁽ⁿ⁾ = C⁽ⁿ⁻¹⁾ · (1 − φ + φ ρₙ) + b ρₙ, with 0 < φ ≤ 1 and b ≥ 0.
+
+    Then sillₙ = φ · sill⁽ⁿ⁻¹⁾ + b and k = φ / sillₙ. That covers exactly the admissible k, and unlike
+    k · max(sills) it has no kink where two sills are equal.
+    """
+
+    def _weight_parameters(self, variance: float) -> list[Parameter]:
+        first, *later = self._names
+        start = variance / len(self._names)
+        parameters = [Parameter(f"{first}:own", "variance", start, _LEAST * variance, unit=variance)]
+        for name in later:
+            parameters.append(Parameter(f"{name}:own", "variance", start, unit=variance))
+            parameters.append(Parameter(f"{name}:tied", "variance", 0.5, _LEAST, 1.0))
+        return parameters
+
+    def weights(self, values: Values) -> list[Any]:
+        weights: dict[tuple[int, ...], Any] = {(0,): values[f"{self._names[0]}:own"]}
+        for index, name in enumerate(self._names[1:], start=1):
+            tied = values[f"{name}:tied"]
+            products = {(*term, index): weight * tied for term, weight in weights.items()}
+            weights = {term: weight * (1 - tied) for term, weight in weights.items()} | products
+            weights[index,] = values[f"{name}:own"]
+        return [weights[term] for term in self.terms]
+
+    def _marginal_sills(self, values: Values) -> list[Any]:
+        own = [values[f"{name}:own"] for name in self._names]
+        later = enumerate(self._names[1:], start=1)
+        return own[:1] + [values[f"{name}:tied"] * sum(own[:index]) + own[index] for index, name in later]
+
+    def derived(self, values: Values) -> dict[str, Any]:
+        later = zip(k_names(self._names), self._names[1:], self._marginal_sills(values)[1:], strict=True)
+        return super().derived(values) | {k: values[f"{name}:tied"] / sill for k, name, sill in later}
+
+    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
+        marginals = self._marginals(values, anisotropy)
+        inner, *later = (kernel.sill for kernel in marginals.values())
+        ks = []
+        for name, added in zip(k_names(self._names), later, strict=True):
+            bound = 1 / max(inner, added)  # fixed sills may have moved it by a rounding error
+            ks.append(bound if math.isclose(values[name], bound, rel_tol=1e-7) else min(values[name], bound))
+            inner += added - ks[-1] * inner * added
+        return ProductSum(marginals, ks, nugget=values["nugget"])
+
+
+FAMILY_CLASSES: dict[str, type[Family]] = {
+    "product_sum": NestedProductSum,
+    "general_product_sum": General,
+    "product": Separable,
+    "sum": Additive,
+    "metric": Additive,
+    "sum_metric": Additive,
+    "gneiting": SpaceTime,
+}

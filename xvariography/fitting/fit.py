@@ -1,0 +1,121 @@
+"""Fitting a model to a variogram or to data, with no starting values."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, overload
+
+from xvariography.empirical.estimation import Estimator
+from xvariography.empirical.grouping import By
+from xvariography.empirical.variogram import Lags, Tolerance
+from xvariography.fitting.comparison import best_family
+from xvariography.fitting.problems import Problem, Request, for_each_group
+from xvariography.io.containers import Data
+from xvariography.io.detection import AxesLike
+from xvariography.io.source import Source
+from xvariography.models.anisotropy import Anisotropy
+from xvariography.models.base import Model
+
+Kernels = Mapping[str, str | Sequence[str]] | str | Sequence[str] | None
+
+
+@overload
+def fit(
+    data: Data | Source, variable: Hashable | None = None, *, by: None = None, **keywords: Any
+) -> Model: ...
+@overload
+def fit(
+    data: Data | Source, variable: Hashable | None = None, *, by: By, **keywords: Any
+) -> dict[Any, Model]: ...
+def fit(  # type: ignore[misc]
+    data: Data | Source,
+    variable: Hashable | None = None,
+    *,
+    family: str = "product_sum",
+    kernels: Kernels = None,
+    method: Literal["joint", "pairs", "sequential", "likelihood"] = "joint",
+    weights: Any = "auto",
+    order: Sequence[str] | Literal["auto"] = "auto",
+    fixed: Mapping[str, Any] | None = None,
+    bounds: Mapping[str, Any] | None = None,
+    anisotropy: bool | str | Anisotropy | Mapping[str, bool | Anisotropy] | None = None,
+    rotate: float | None = None,
+    center: tuple[float, float] | None = None,
+    norm: Literal["euclidean", "manhattan", "squared"] = "euclidean",
+    axes: AxesLike = None,
+    lags: Lags = None,
+    estimator: Estimator = "matheron",
+    tolerance: Tolerance = None,
+    by: By | None = None,
+    sample: float | None = None,
+    seed: int = 0,
+    neighbors: int = 20,
+    drift: Any = None,
+) -> Model | dict[Any, Model]:
+    """Fit a covariance model. No starting values are needed, and every model tried is valid.
+
+    Parameters
+    ----------
+    data, variable
+        A variogram from `variogram`; or a Dataset, DataArray or DataFrame and the variable's name.
+    family
+        ``"product_sum"``, ``"general_product_sum"``, ``"product"``, ``"sum"``, ``"metric"``,
+        ``"sum_metric"``, ``"gneiting"``, or ``"auto"`` for the first of `compare`'s ranking.
+    kernels
+        Per axis name, or ``"joint"`` for a metric term: ``"exponential"``, ``"spherical"``,
+        ``"gaussian"``, ``"matern"``, ``"matern32"``, ``"matern52"``, ``"linear"``, ``"circular"``,
+        ``"hole_effect"``, ``"damped_hole_effect"``, ``"cardinal_sine"`` or ``"auto"``, the default.
+        A list nests structures. Nuggets are always fitted, unless `fixed` sets them.
+    method
+        ``"joint"``: all parameters at once, to the bins. ``"pairs"``: to raw pairs at their exact lags.
+        ``"sequential"``: the marginals, then each k. ``"likelihood"``: restricted maximum likelihood in
+        Vecchia's approximation, with standard errors.
+    weights
+        Of the bins. ``"auto"`` is a relative misfit that favours short lags; ``"equal"``, ``"pairs"`` (N)
+        and ``"cressie"`` (N / γ²) are the classical ones; an array weights the squared errors.
+    order
+        The axes of a product-sum, in nesting order. By default the best order is picked.
+    fixed, bounds
+        Values, and (lower, upper), by the names in `Model.parameters`, such as ``"space.range"``.
+    anisotropy
+        True or an axis name to fit one, or an `Anisotropy` to keep. By default one is fitted only to a
+        variogram with three or more directions.
+    rotate
+        An azimuth in degrees. The horizontal axis is split into the axes ``"along"`` and ``"across"``.
+    center
+        On the sphere, the (latitude, longitude) where azimuths hold. By default the middle of the data.
+    norm
+        Of a metric term; see `Metric`.
+    axes, lags, estimator, tolerance, by, seed
+        On data, as for `variogram`.
+    sample
+        As for `variogram`, but for ``"pairs"`` a number of pairs (100,000 by default). ``"likelihood"``
+        takes at most 200,000 observations by default. False uses all.
+    neighbors, drift
+        For ``"likelihood"``: how many earlier observations each one is conditioned on, and names of
+        variables or coordinates that the mean is linear in.
+
+    Returns
+    -------
+    Model
+        With a `FitReport` as its ``report``. With `by`, or from a grouped variogram, a dict of models.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> import xvariography as xv
+    >>> ds = xr.open_dataset("sample_data/pm10_germany_2005.nc")
+    >>> lags = {"space": range(0, 301, 20), "time": 6}
+    >>> vg = xv.variogram(ds, "pm10", axes={"space": ("x", "y"), "time": "time"}, lags=lags)
+    >>> model = xv.fit(vg, kernels={"space": "exponential", "time": "spherical"}, weights="equal")
+    >>> round(model.report.objective), model.report.converged
+    (50, True)
+    """
+    model = {"family": family, "kernels": kernels, "order": order, "fixed": fixed, "bounds": bounds}
+    request = Request(
+        model | {"anisotropy": anisotropy, "center": center, "norm": norm},
+        *(method, weights, axes, lags, estimator, tolerance, by, sample, seed, rotate, neighbors, drift),
+    )
+    return for_each_group(data, variable, request, _solve)
+
+
+def _solve(problem: Problem) -> Model:
+    return best_family(problem) if problem.options.family == "auto" else problem.solve(problem.options)

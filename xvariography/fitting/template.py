@@ -1,0 +1,172 @@
+"""A model with free parameters: its covariance and derivatives at any lags, and the model itself."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from xvariography.errors import XVariographyError
+from xvariography.fitting.components import Component, Ranged, anisotropy_parameters
+from xvariography.fitting.families import FAMILY_CLASSES
+from xvariography.fitting.lags import Lags, Scales
+from xvariography.fitting.options import JOINT, Options
+from xvariography.fitting.parameters import Parameter, Space, Values
+from xvariography.models.anisotropy import Anisotropy
+from xvariography.models.base import Model
+
+# Correlations are differenced over this step, so that a new kernel needs no derivative. A smaller
+# one would add rounding noise, which the nearly singular systems of smooth fields magnify.
+_STEP = 1e-4
+_IMAGINARY = 1e-30
+
+
+class Template:
+    """A family whose kernels and nesting order are settled in `options`.
+
+    `floor` is the share of the sill that is always added to the joint nugget.
+    """
+
+    def __init__(self, options: Options, scales: Scales, floor: float = 0.0) -> None:
+        self.options, self.scales, self.floor = options, scales, floor
+        order = (options.order if options.family == "product_sum" else None) or options.slots
+        self.family = FAMILY_CLASSES[options.family](options, {slot: self._slot(slot) for slot in order})
+        self.components = [component for group in self.family.groups for component in group]
+        self._stretch = anisotropy_parameters(options)
+        stretched = options.anisotropic and options.anisotropic.name
+        inputs = [
+            c.parameters(options, scales) + (self._stretch if stretched in c.axes else [])
+            for c in self.components
+        ]
+        self._inputs = [{parameter.name for parameter in own} for own in inputs]
+        nugget = Parameter("nugget", "variance", 0.05 * scales.variance, unit=scales.variance)
+        everything = [*self.family.parameters(scales.variance), nugget, *(p for own in inputs for p in own)]
+        parameters = {parameter.name: parameter for parameter in everything}
+        limits = options.limits
+        self.space = Space([p.limited(*limits[n]) if n in limits else p for n, p in parameters.items()])
+        known = self.parameters(self.space.values(self.space.start))
+        self._check_limits(list(known))
+        self.derived_limits = {n: limits[n] for n in known if n in limits and n not in parameters}
+
+    def parameters(self, values: Values) -> dict[str, Any]:
+        """The model's own parameters, from those of the fit."""
+        structured = sum(self.family.weights(values))
+        nugget = values["nugget"] + self.floor * structured
+        own = {name: value for name, value in values.items() if ":" not in name}
+        return self.family.derived(values) | own | {"nugget": nugget, "sill": structured + nugget}
+
+    def differentiate(
+        self, function: Callable[[Values], Sequence[Any]], x: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The results of an analytic function of the values, and their derivatives (results, free)."""
+        results = function(self.space.values(x + 1j * _IMAGINARY * np.eye(len(x) + 1, len(x))))
+        table = np.empty((len(results), len(x) + 1), dtype=np.complex128)
+        for row, result in zip(table, results, strict=True):
+            row[:] = result
+        return table[:, -1].real, table[:, :-1].imag / _IMAGINARY
+
+    def model(self, x: np.ndarray) -> Model:
+        """The model at coordinates `x`, with every limit held exactly."""
+        values = self.parameters(self.space.values(x))
+        for name, (lower, upper) in self.options.limits.items():
+            if name in values:
+                values[name] = min(max(values[name], lower), upper)
+        anisotropy = self._anisotropy(values)
+        if anisotropy and anisotropy._is_planar and self._stretch[0].name not in self.options.limits:
+            anisotropy = anisotropy._replace(azimuth=anisotropy.azimuth % 180)
+        return self.family.build(values, anisotropy)
+
+    def at(self, x: np.ndarray) -> Callable[[Lags], tuple[np.ndarray, np.ndarray]]:
+        """A function of lags that gives the covariances (n,) at `x` and their derivatives (n, free)."""
+        coefficients, slopes = self.differentiate(self._coefficients, x)
+        terms, values = len(self.family.terms), self.space.values(x)
+        moved, steps = [], []
+        for index in np.flatnonzero(~self.space.is_variance):
+            step = np.zeros(len(x))
+            step[index] = _STEP if x[index] + _STEP <= self.space.upper[index] else -_STEP
+            moved.append((self.space.names[index], self.space.values(x + step)))
+            steps.append(step / _STEP**2)
+        chain = np.vstack([slopes, *steps])
+
+        def evaluate(lags: Lags) -> tuple[np.ndarray, np.ndarray]:
+            rows = self._rows(lags, values, moved, coefficients[:terms], coefficients[terms + 1 :])
+            return coefficients[: terms + 1] @ rows[: terms + 1], rows.T @ chain
+
+        return evaluate
+
+    def _coefficients(self, values: Values) -> list[Any]:
+        """The weights of the terms, the joint nugget, and the shares of the components."""
+        weights = self.family.weights(values)
+        shares = [share for group in self.family.shares(values) for share in group]
+        return [*weights, values["nugget"] + self.floor * sum(weights), *shares]
+
+    def _rows(
+        self, lags: Lags, values: Values, moved: Sequence[tuple[str, Values]], weights: Any, shares: Any
+    ) -> np.ndarray:
+        """The derivative of the covariance by each coefficient, then its change at each moved point."""
+        family, chords = self.family, lags.stretched(self._anisotropy(values))
+        owners = [index for index, group in enumerate(family.groups) for _ in group]
+        correlations = [component.correlation(values, chords) for component in self.components]
+        mixtures: list[Any] = [0.0] * len(family.groups)
+        for owner, share, correlation in zip(owners, shares, correlations, strict=True):
+            mixtures[owner] = mixtures[owner] + share * correlation
+        rows = np.zeros((len(weights) + 1 + len(shares) + len(moved), len(lags)))
+        cofactors = _multiply(family.terms, weights, mixtures, rows)
+        rows[len(weights)] = lags.coincident
+        for row, owner, correlation in zip(rows[len(weights) + 1 :], owners, correlations, strict=False):
+            np.multiply(cofactors[owner], correlation, out=row)
+        for row, (name, nearby) in zip(rows[len(rows) - len(moved) :], moved, strict=True):
+            turned = any(parameter.name == name for parameter in self._stretch)
+            nearby_chords = lags.stretched(self._anisotropy(nearby)) if turned else chords
+            for index, component in enumerate(self.components):
+                if name in self._inputs[index] and shares[index]:
+                    change = component.correlation(nearby, nearby_chords) - correlations[index]
+                    row += change * cofactors[owners[index]] * shares[index]
+        return rows
+
+    def _anisotropy(self, values: Values) -> Anisotropy | None:
+        shape = {parameter.name.rpartition(".")[2]: values[parameter.name] for parameter in self._stretch}
+        return Anisotropy(**shape, center=self.options.center) if shape else None
+
+    def _slot(self, slot: str) -> list[Component]:
+        options, kernels = self.options, self.options.kernels[slot]
+        axes: tuple[str, ...] = (slot,)
+        norm = "euclidean"
+        components = []
+        limits = options.limits.get(f"{slot}.nugget")
+        if slot == JOINT:
+            first = options.anisotropic and options.anisotropic.name
+            axes, norm = tuple(sorted(options.axis_names, key=lambda name: name != first)), options.norm
+        elif limits[1] != 0 if limits else slot in self.scales.aligned:
+            components.append(Component(f"{slot}.nugget", axes))
+        for rank, kernel in enumerate(kernels):
+            sill = f"{slot}.sill{rank + 1 if rank else ''}"
+            components.append(Ranged(sill, axes, slot, kernel, rank, len(kernels), norm))
+        return components
+
+    def _check_limits(self, names: list[str]) -> None:
+        nuggets = [f"{slot}.nugget" for slot in self.options.slots if slot != JOINT]
+        for name in self.options.limits:
+            if name not in names and name not in nuggets:
+                raise XVariographyError(
+                    f"The {self.options.family} model has no parameter {name!r} to fix or bound. "
+                    f"It has {', '.join(dict.fromkeys(names + nuggets))}."
+                )
+
+
+def _multiply(
+    terms: Sequence[tuple[int, ...]], weights: np.ndarray, mixtures: list[np.ndarray], rows: np.ndarray
+) -> list[Any]:
+    """Write each term's product to `rows`. Return the derivative of their weighted sum by each mixture."""
+    products: dict[tuple[int, ...], Any] = {(): 1.0} | {(i,): mixture for i, mixture in enumerate(mixtures)}
+
+    def product(term: tuple[int, ...]) -> Any:
+        if term not in products:
+            products[term] = product(term[:-1]) * mixtures[term[-1]]
+        return products[term]
+
+    cofactors: list[Any] = [0.0] * len(mixtures)
+    for row, weight, term in zip(rows, weights, terms, strict=False):
+        row[:] = product(term)
+        for position, index in enumerate(term if weight else ()):
+            cofactors[index] = cofactors[index] + weight * product(term[:position] + term[position + 1 :])
+    return cofactors
