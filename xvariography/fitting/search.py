@@ -117,19 +117,17 @@ def solve(objective: Objective, template: Template, x: np.ndarray, iterations: i
     """Descend far enough to compare models."""
     for stiffness in (1e2, 1e4, 1e6) if template.derived_limits else (0.0,):
         function = _penalised(objective, template, stiffness * objective.resolution(1.0))
-        x, minimum, converged = descend(function, template.space, x, objective.resolution, iterations)
+        x, minimum, converged = descend(function, template.space, x, objective.resolution, 1.0, iterations)
     return Solution(template, x, minimum, converged)
 
 
 def polish(objective: Objective, template: Template, x: np.ndarray, effort: Effort) -> Solution:
     """Descend to the end, and hold the limits on parameters that are not coordinates."""
-
-    def tolerance(value: float) -> float:
-        return effort.precision * objective.resolution(value)
-
     for stiffness in (1e6, 1e8, 1e10, 1e12) if template.derived_limits else (0.0,):
         function = _penalised(objective, template, stiffness * objective.resolution(1.0))
-        x, minimum, converged = descend(function, template.space, x, tolerance, effort.iterations)
+        x, minimum, converged = descend(
+            function, template.space, x, objective.resolution, effort.precision, effort.iterations
+        )
     if template.derived_limits:
         missed = np.abs(_violations(template, x)[0])
         if missed.max() > 1e-4:
