@@ -15,7 +15,8 @@ from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.method import Flag
 from xvariography.kriging.options import KrigingKeywords, Options
-from xvariography.kriging.prediction import Prediction, predict
+from xvariography.kriging.pipeline import estimate_field
+from xvariography.kriging.prediction import Prediction
 from xvariography.kriging.reading import pair_for, source_for
 from xvariography.models.storage import ATTRIBUTE
 
@@ -89,7 +90,7 @@ def krige(
     """
     chosen = Options.of(options)
     source, target = pair_for(source_for(data, variable, chosen), to, chosen)
-    return _dataset(source, target, predict(source, target, chosen), chosen)
+    return _dataset(source, target, estimate_field(source, target, chosen), chosen)
 
 
 def interpolate_na(
@@ -132,7 +133,7 @@ def interpolate_na(
     source = source_for(data, variable, chosen)
     target, values = own_target(source), source.array.data
     gaps = np.isnan(values)
-    prediction = predict(
+    prediction = estimate_field(
         source, target, chosen, gaps if where is None else gaps & (source.aligned(where) > 0)
     )
     error = chosen.error if isinstance(chosen.error, int | float) else 0.0
@@ -153,14 +154,14 @@ def interpolate_na(
     return _dataset(source, target, filled, chosen)
 
 
-def recorded(prediction: Prediction, options: Options) -> dict[str, str]:
+def recorded(prediction: Prediction, options: Options, further: Mapping[str, Any]) -> dict[str, str]:
     """The attributes that say how a result was made."""
-    return {ATTRIBUTE: prediction.model.to_json(), "xvariography_settings": json.dumps(options.settings())}
+    return {ATTRIBUTE: prediction.model.to_json(), "xvariography_settings": json.dumps(options.settings(further))}
 
 
 def _dataset(source: Source, target: Target, prediction: Prediction, options: Options) -> xr.Dataset:
     flag = (prediction.flag, [flag.name.lower() for flag in Flag])
-    attrs = recorded(prediction, options)
+    attrs = recorded(prediction, options, {})
     result = field_dataset(
         source, target, prediction.estimate, prediction.standard_error, flag=flag, attrs=attrs
     )

@@ -101,15 +101,15 @@ class Options:
                 raise TypeError(f"Unexpected keyword {name!r}. The kriging keywords are: {', '.join(names)}.")
         return cls(**keywords)
 
-    def settings(self) -> dict[str, Any]:
-        """What a result records: the neighbourhood, and every other choice that is not the default."""
+    def settings(self, further: Mapping[str, Any]) -> dict[str, Any]:
+        """What a result records: the neighbourhood, every other choice that is not the default, and more."""
         always, never = ("neighbors", "search"), ("model", "axes", "chunks")
-        return {
+        chosen = {
             field.name: _plain(getattr(self, field.name))
             for field in fields(self)
-            if field.name in always
-            or (field.name not in never and getattr(self, field.name) is not field.default)
+            if field.name in always or _plain(getattr(self, field.name)) != field.default
         }
+        return {name: value for name, value in chosen.items() if name not in never} | _plain(further)
 
 
 def _plain(value: Any) -> Any:

@@ -8,7 +8,7 @@ import dask
 
 from xvariography.io.source import Source
 from xvariography.io.target import Target
-from xvariography.kriging.automatic import automatic_model
+from xvariography.kriging.automatic.model import automatic_model
 from xvariography.kriging.blocks import block_points
 from xvariography.kriging.options import Options
 from xvariography.kriging.plan.chunking import ChunksLike

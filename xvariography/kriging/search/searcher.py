@@ -25,6 +25,8 @@ class Searcher:
         self.setup, self.block, self.positions = setup, block, positions
         self.slice_points = embed_slices(setup, list(positions.T))
         self.rules = _rules(setup)
+        # Skipping a target's own cell writes to the mask for a moment, and other tasks share it.
+        self.valid = block.valid.copy() if self.rules.skip_own else block.valid
         self.patterns = None
         if block.lines and self.rules.informative and not (self.rules.per_sector or self.rules.skip_own):
             self.patterns = find_patterns(setup, block.lines, positions, self.rules.template)
@@ -68,10 +70,9 @@ class Searcher:
         lines = np.zeros((len(lengths), lengths.max(initial=0)))
         for row, line in zip(lines, block.lines, strict=True):
             row[: len(line)] = line
-        valid = self._own_valid if self.rules.skip_own else block.valid
         return Cells(
             sites.tree,
-            valid[member],
+            self.valid[member],
             block.occupied[member],
             self._everywhere,
             sites.coordinates,
@@ -80,11 +81,6 @@ class Searcher:
             lines,
             lengths,
         )
-
-    @cached_property
-    def _own_valid(self) -> np.ndarray:
-        """Skipping a target's own cell writes to the mask for a moment, and other tasks share it."""
-        return self.block.valid.copy()
 
     @cached_property
     def _everywhere(self) -> np.ndarray:

@@ -1,2 +1,0 @@
-def automatic_model(known, method):
-    raise NotImplementedError
