@@ -8,11 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.empirical.brute import CASES, brute_sums, field, observations_of
+from xvariography.empirical.engines import choice, fft
 from xvariography.empirical.engines.choice import plans
 from xvariography.empirical.reduction import pair_sums
 from xvariography.geometry.bearing import Sector
 from xvariography.geometry.lags import lag_bins
 from xvariography.geometry.lattice import snap
+from xvariography.geometry.pieces import Limits
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*repeat the position")
 HORIZONTAL = [name for name, (_, _, edges) in CASES.items() if "space" in edges]
@@ -27,7 +29,7 @@ def check_engines(data, axes, edges, *, pieces=1, roots=False, tolerance=None, s
         bins = bins.changed(replace(bins.by_axis[0], plane=Sector(*sector)))
     found = plans(observations, bins, roots)
     for plan in found:
-        sums = pair_sums(observations, replace(plan, tile=data.size / pieces, seconds=0)).reshape(
+        sums = pair_sums(observations, replace(plan, tile=Limits(data.size / pieces), seconds=0)).reshape(
             expected.shape
         )
         np.testing.assert_array_equal(sums[0], expected[0], err_msg=plan.engine.name)
@@ -81,6 +83,25 @@ def test_random_grids(shape, uneven, reach, pieces, seed):
     coords = {f"c{k}": np.arange(size) ** (1.3 if k in uneven else 1.0) for k, size in enumerate(shape)}
     data = field(coords, seed=seed, member=3)
     assert check_engines(data, list(coords), dict.fromkeys(coords, np.arange(reach + 1)), pieces=pieces)
+
+
+def test_long_lists_of_site_pairs_are_cut(monkeypatch):
+    lengths, listing = [], fft.site_pairs
+
+    def watched(*arguments):
+        lengths.append(len((pairs := listing(*arguments)).cells))
+        return pairs
+
+    monkeypatch.setattr(choice, "_LISTED_PAIRS", 2000)
+    monkeypatch.setattr(fft, "site_pairs", watched)
+    observations = observations_of(*CASES["many stations"][:2])
+    bins = lag_bins(observations.layout, {"space": [0, 0.7], "time": 1}, None, snap(observations.layout)[1])
+    plan = next(plan for plan in plans(observations, bins, False) if plan.engine.name == "fft")
+    sums = pair_sums(observations, replace(plan, seconds=0))
+    np.testing.assert_array_equal(
+        sums[0], brute_sums(observations, {"space": [0, 0.7], "time": [0, 1]})[0].ravel()
+    )
+    assert max(lengths) <= 2000 < sum(lengths)
 
 
 def test_a_large_offset_costs_no_precision():

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xvariography.empirical.reduction import pair_sums
-from xvariography.empirical.result import lag_attributes, squared_units
+from xvariography.empirical.result import lag_attributes, semivariance_attributes
 from xvariography.empirical.sampling import planned
 from xvariography.errors import XVariographyError
 from xvariography.geometry.bins import AxisBins, LagBins
@@ -70,9 +70,9 @@ class Estimation:
         for bins, lag in zip(each, means[1:], strict=True):
             name = bins.axis.name
             coords[f"{name}_mean_lag"] = (dims, lag, lag_attributes(bins.axis, f"mean {name} lag"))
-        units = source.dataset.variables[source.name].attrs.get("units")
-        described = {"long_name": f"semivariance of {source.name}", "variable": source.name}
-        described |= squared_units(str(units)) | {"value_units": str(units)} if units else {}
+        described = semivariance_attributes(
+            source.name, source.dataset.variables[source.name].attrs.get("units")
+        )
         merged = {"merged": source.merged} if source.merged else {}
         return xr.DataArray(gamma, coords, dims, "gamma", described | attrs | merged)
 

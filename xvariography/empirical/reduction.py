@@ -5,8 +5,7 @@ one per worker, so that neither the graph nor the data in flight grows with the 
 its load into *tiles*, which bound the engine's working arrays.
 """
 
-from collections.abc import Iterator, Mapping
-from functools import cache
+from collections.abc import Iterator
 from math import prod
 from typing import Any
 
@@ -15,11 +14,11 @@ import numpy as np
 from dask.base import get_scheduler
 from dask.local import get_sync
 from dask.system import CPU_COUNT
-from threadpoolctl import ThreadpoolController
 
+from xvariography._threads import single_threaded
 from xvariography.empirical.engines.choice import Plan
 from xvariography.geometry.observations import Layout, Observations
-from xvariography.geometry.pieces import Index, Piece, cut, whole_block
+from xvariography.geometry.pieces import Index, Limits, Piece, cut, whole_block
 
 LOAD_CELLS = 24_000_000
 _WORTH_SHARING = 0.1  # seconds of work, below which one thread does it
@@ -28,24 +27,17 @@ _WORTH_SHARING = 0.1  # seconds of work, below which one thread does it
 def pair_sums(observations: Observations, plan: Plan) -> np.ndarray:
     """The engine's sums over all pairs."""
     values, layout = observations.values, observations.layout
-    lazy, cells = not isinstance(values, np.ndarray), prod(layout.shape)
-    workers, client = _scheduler()
-    shares = 1 if workers == 1 or plan.seconds < _WORTH_SHARING else min(2 * workers, plan.seconds / 0.025)
+    lazy = not isinstance(values, np.ndarray)
+    small = plan.seconds < _WORTH_SHARING
+    workers, client = (1, None) if small and not lazy else _scheduler()
+    shares = 1 if workers == 1 or small else min(2 * workers, 4 * plan.seconds / _WORTH_SHARING)
     if not lazy and shares == 1:
-        with _blas().limit(limits=1, user_api="blas"):
-            return _load_sums(plan, values, layout, None, None)
-    limit, preference = min(LOAD_CELLS if lazy else plan.tile, cells / shares), plan.engine.preference
-    if lazy:
-        limit = min(limit, max(cells / 2, prod(values.chunksize)))
-        # A cut inside a chunk makes two tasks read it.
-        for dim, count in zip(layout.dims, values.numblocks, strict=True):
-            preference[dim] = preference.get(dim, 1) * min(count, 8)
-    loads = cut(whole_block(layout, plan.engine.factors, plan.engine.bins), None, np.ceil(limit), preference)
+        return _load_sums(plan, values, layout, None, None)
+    limits = _load_limits(plan, observations, shares)
+    loads = cut(whole_block(layout, plan.engine.factors, plan.engine.bins), None, limits)
     sums = plan.engine.zeros()
-    for wave in _waves(sorted(loads, key=lambda load: -load.cells), workers, LOAD_CELLS, sums.size):
-        tasks = [_task(plan, observations, load, client) for load in wave]
-        with _blas().limit(limits=1, user_api="blas"):
-            sums += sum(dask.compute(*tasks))
+    for wave in _waves(sorted(loads, key=lambda load: -load.cells), workers, sums.size):
+        sums += sum(dask.compute(*(_task(plan, observations, load, client) for load in wave)))
     return sums
 
 
@@ -61,9 +53,15 @@ def select(observations: Observations, index: Index) -> Observations:
     return Observations(values, layout.select(index))
 
 
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController()
+def _load_limits(plan: Plan, observations: Observations, shares: float) -> Limits:
+    values, preference = observations.values, dict(plan.tile.preference)
+    if isinstance(values, np.ndarray):
+        return Limits(min(plan.tile.cells, np.ceil(values.size / shares)), preference)
+    # A cut inside a chunk makes two tasks read it.
+    for dim, count in zip(observations.layout.dims, values.numblocks, strict=True):
+        preference[dim] = preference.get(dim, 1) * min(count, 8)
+    half = max(values.size / 2, prod(values.chunksize))
+    return Limits(np.ceil(min(LOAD_CELLS, values.size / shares, half)), preference)
 
 
 def _scheduler() -> tuple[int, Any]:
@@ -75,10 +73,10 @@ def _scheduler() -> tuple[int, Any]:
     return 1 if scheduler is get_sync else dask.config.get("num_workers", None) or CPU_COUNT, None
 
 
-def _waves(loads: list[Piece], workers: int, cells: int, result_size: int) -> Iterator[list[Piece]]:
-    """Runs of loads, in whole multiples of `workers`, that give each worker at most `cells` to hold."""
+def _waves(loads: list[Piece], workers: int, result_size: int) -> Iterator[list[Piece]]:
+    """Runs of loads, in whole multiples of `workers`, that give each worker at most `LOAD_CELLS` to hold."""
     while loads:
-        count = workers * min(max(1, cells // (loads[0].cells + 2 * result_size)), 32)
+        count = workers * min(max(1, LOAD_CELLS // (loads[0].cells + 2 * result_size)), 32)
         yield loads[:count]
         loads = loads[count:]
 
@@ -109,19 +107,21 @@ def _load_sums(
     engine, head = plan.engine, Observations(values, layout)
     tail = Observations(tail_values, tail_layout) if tail_layout else None
     sums = engine.zeros()
-    for tile in _tiles(plan, head, tail, engine.preference):
-        if not any(np.isnan(np.fmax.reduce(block.values, axis=None)) for block in tile if block):
-            sums += engine.sums(*tile)
+    with single_threaded():
+        for tile in _tiles(plan, head, tail):
+            if not any(np.isnan(np.fmax.reduce(block.values, axis=None)) for block in tile if block):
+                sums += engine.sums(*tile)
     return sums
 
 
 def _tiles(
-    plan: Plan, head: Observations, tail: Observations | None, preference: Mapping[str, float]
+    plan: Plan, head: Observations, tail: Observations | None
 ) -> Iterator[tuple[Observations, Observations | None]]:
-    if head.values.size + (tail.values.size if tail else 0) <= plan.tile:
+    layouts = [block.layout for block in (head, tail) if block]
+    if not plan.tile.to_cut([dict(zip(each.dims, each.shape, strict=True)) for each in layouts]):
         yield head, tail
         return
     heads = whole_block(head.layout, plan.engine.factors, plan.engine.bins)
     tails = whole_block(tail.layout, plan.engine.factors, plan.engine.bins) if tail else None
-    for piece in cut(heads, tails, plan.tile, preference):
+    for piece in cut(heads, tails, plan.tile):
         yield select(head, piece.head), select(tail or head, piece.tail) if piece.tail else None

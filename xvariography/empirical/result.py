@@ -79,6 +79,12 @@ def squared_units(units: str | None) -> dict[str, str]:
     return {"units": "1" if units == "1" else f"{units}^2" if units.isidentifier() else f"({units})^2"}
 
 
+def semivariance_attributes(name: str, units: str | None) -> dict[str, Any]:
+    """Attributes of the semivariances of a variable."""
+    attrs = {"long_name": f"semivariance of {name}", "variable": name}
+    return attrs | (squared_units(str(units)) | {"value_units": str(units)} if units else {})
+
+
 def read_variogram(variogram: xr.DataArray) -> SampleVariogram:
     """Check a variogram, fresh, sliced or reopened from a file, and take out its arrays.
 

@@ -82,7 +82,7 @@ def variogram(
     --------
     >>> import xarray as xr
     >>> import xvariography as xv
-    >>> ds = xr.open_dataset("sample_data/pm10_germany_2005.nc")
+    >>> ds = xr.load_dataset("sample_data/pm10_germany_2005.nc")
     >>> axes = {"space": ("x", "y"), "time": "time"}
     >>> vg = xv.variogram(ds, "pm10", axes=axes, lags={"space": [0, 20, 40], "time": 3})
     >>> dict(vg.sizes)

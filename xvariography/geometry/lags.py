@@ -18,7 +18,7 @@ from xvariography.geometry.units import as_lag
 
 MAX_CELLS = 5_000_000
 _DEFAULT_BINS = (20, 15, 10, 7, 5)  # per axis, for one to five axes; then 4
-_DEFAULT_STEPS = (200, 40, 24, 12, 8)  # the furthest on an evenly spaced coordinate; then 6
+_DEFAULT_STEPS = (100, 40, 24, 12, 8)  # the furthest on an evenly spaced coordinate; then 6
 _PROBED_SITES = 20_000
 
 
@@ -160,7 +160,9 @@ def _widening(spacing: Spacing, reach: float, count: int) -> np.ndarray:
     upper = edges[np.argmax(edges[:, -1] >= reach)]
     upper *= (reach / upper[-1]) ** np.linspace(0, 1, count)
     if spacing.gridded or spacing.step:
-        return np.unique(np.rint(upper / spacing.nearest)) * spacing.nearest
+        return (
+            np.cumsum(np.maximum(np.rint(np.diff(upper, prepend=0) / spacing.nearest), 1)) * spacing.nearest
+        )
     digits = 10 ** (np.floor(np.log10(upper)) - 2)
     return np.rint(upper / digits) * digits
 

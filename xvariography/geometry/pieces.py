@@ -5,8 +5,8 @@ each half is trimmed to what lies within reach of the other. So no halo is count
 of any length need no more memory than short ones.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
 from math import prod
 
 import numpy as np
@@ -68,6 +68,25 @@ class Piece:
     cells: int
 
 
+@dataclass(frozen=True)
+class Limits:
+    """How large a piece may be: `cells` in all, and `sites` along the dimensions `listed`.
+
+    The dimension that is longest in units of the reach is cut first, after weighing by `preference`.
+    """
+
+    cells: float
+    preference: Mapping[str, float] = field(default_factory=dict)
+    listed: Sequence[str] = ()
+    sites: float = np.inf
+
+    def to_cut(self, shapes: Sequence[Mapping[str, int]]) -> Collection[str]:
+        """The dimensions of which one must be cut, in blocks of these sizes."""
+        if sum(prod(shape[dim] for dim in self.listed) for shape in shapes) > self.sites:
+            return self.listed
+        return shapes[0].keys() if sum(prod(shape.values()) for shape in shapes) > self.cells else ()
+
+
 def whole_block(layout: Layout, factors: tuple[Factor, ...], bins: LagBins) -> Block:
     """All of a layout, whose dimensions `factors` share out. A factor without axes is a batch."""
     block = {}
@@ -102,23 +121,21 @@ def _boxes(
     return [(points.min(across), points.max(across)) for across in others]
 
 
-def cut(head: Block, tail: Block | None, limit: float, preference: Mapping[str, float]) -> Iterator[Piece]:
-    """Pieces of at most `limit` cells, wherever a cut is possible.
-
-    The dimension that is longest in units of the reach is cut first, after weighing by `preference`.
-    """
+def cut(head: Block, tail: Block | None, limits: Limits) -> Iterator[Piece]:
+    """Pieces within the limits, wherever a cut is possible."""
     if tail is not None:
         tail = {dim: span.near(head[dim]) for dim, span in tail.items()}
         head = {dim: span.near(tail[dim]) for dim, span in head.items()}
     sides = [head] if tail is None else [head, tail]
-    sizes = [prod(len(span.index) for span in side.values()) for side in sides]
+    shapes = [{dim: len(span.index) for dim, span in side.items()} for side in sides]
+    sizes = [prod(shape.values()) for shape in shapes]
     if min(sizes) == 0:
         return
     options = [
-        ((span.widths.max() + 1e-9) * preference.get(dim, 1) * sizes[side], side, dim)
-        for side, block in enumerate(sides if sum(sizes) > limit else [])
-        for dim, span in block.items()
-        if len(span.index) > 1 and len(span.low)
+        ((block[dim].widths.max() + 1e-9) * limits.preference.get(dim, 1) * sizes[side], side, dim)
+        for dim in limits.to_cut(shapes)
+        for side, block in enumerate(sides)
+        if shapes[side][dim] > 1 and len(block[dim].low)
     ]
     if not options:
         yield Piece(_index(head), None if tail is None else _index(tail), sum(sizes))
@@ -131,7 +148,7 @@ def cut(head: Block, tail: Block | None, limit: float, preference: Mapping[str, 
     else:
         parts = [(head, half) if side else (half, tail) for half in (lower, upper)]
     for part in parts:
-        yield from cut(*part, limit, preference)
+        yield from cut(*part, limits)
 
 
 def _index(block: Block) -> Index:

@@ -30,9 +30,14 @@ def site_columns(layout: Layout, axis: Axis, dims: tuple[str, ...], sites: np.nd
     return [np.broadcast_to(layout.coordinates[name], shape)[index] for name in axis.coordinates]
 
 
+def reaches(axes: tuple[Axis, ...], bins: LagBins) -> np.ndarray:
+    """Per embedded column of some axes, a difference that no binned pair exceeds."""
+    return np.repeat([bins[axis].radius for axis in axes], [axis.dimension for axis in axes])
+
+
 def in_reaches(positions: list[np.ndarray], axes: tuple[Axis, ...], bins: LagBins) -> np.ndarray:
-    """Positions side by side, scaled so that no binned pair differs by more than 1 in any column."""
-    return np.hstack([points / bins[axis].radius for axis, points in zip(axes, positions, strict=True)])
+    """Positions side by side, in units of `reaches`."""
+    return np.hstack(positions) / reaches(axes, bins)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,43 +113,36 @@ def _factor_pairs(head: Layout, tail: Layout, factor: Factor, bins: LagBins) -> 
 class Leaves:
     """Points halved again and again into compact groups.
 
-    Leaf k holds the points ``order[bounds[k]:bounds[k + 1]]``. `boxes` has, for each level from the
-    root down, the lower and upper corners of its nodes, shaped (columns, nodes).
+    Leaf k holds the points ``order[bounds[k]:bounds[k + 1]]``. `boxes`, shaped (nodes, columns, 2), has
+    each node's lower and upper corner. Node 1 is the root, node n has the children 2n and 2n + 1, and
+    the leaves are the second half.
     """
 
     order: np.ndarray
     bounds: np.ndarray
-    boxes: list[tuple[np.ndarray, np.ndarray]]
+    boxes: np.ndarray
 
     @classmethod
-    def of(cls, points: np.ndarray, size: int) -> "Leaves":
-        """Group points, shaped (n, columns), into leaves of at most `size`."""
+    def of(cls, points: np.ndarray, reach: np.ndarray, size: int) -> "Leaves":
+        """Group points, shaped (n, columns), into leaves of at most `size`, compact in units of `reach`."""
         bounds = np.array([0, len(points)])
         while np.diff(bounds).max() > size:
             bounds = np.sort(np.concatenate([bounds, bounds[:-1] + np.diff(bounds) // 2]))
-        order = cKDTree(points, leafsize=size).indices if len(points) > size else np.arange(len(points))
-        columns = points[order].T
-        boxes = [(np.minimum.reduceat(columns, bounds[:-1], 1), np.maximum.reduceat(columns, bounds[:-1], 1))]
-        while boxes[0][0].shape[1] > 1:
-            low, high = boxes[0]
-            boxes.insert(0, (np.minimum(low[:, ::2], low[:, 1::2]), np.maximum(high[:, ::2], high[:, 1::2])))
+        order = cKDTree(points / reach, size).indices if len(points) > size else np.arange(len(points))
+        ordered, count = points[order], len(bounds) - 1
+        boxes = np.zeros((2 * count, points.shape[1], 2))
+        for corner, extreme in enumerate((np.minimum, np.maximum)):
+            level = extreme.reduceat(ordered, bounds[:-1])
+            while len(level):
+                boxes[len(level) : 2 * len(level), :, corner] = level
+                level = extreme(level[:-1:2], level[1::2])
         return cls(order, bounds, boxes)
 
-    def near(self, other: "Leaves") -> tuple[np.ndarray, np.ndarray]:
-        """For each leaf, the leaves of `other` within 1 in every column, in rising order.
+    def points(self, leaf: int) -> np.ndarray:
+        """Indices of a leaf's points."""
+        return self.order[self.bounds[leaf] : self.bounds[leaf + 1]]
 
-        Those of leaf k are ``leaves[starts[k]:starts[k + 1]]``; returns `starts` and `leaves`.
-        """
-        first = second = np.zeros(1, dtype=np.int64)
-        for level in range(max(len(self.boxes), len(other.boxes))):
-            if 0 < level < len(other.boxes):
-                first, second = np.repeat(first, 2), np.add.outer(2 * second, [0, 1]).ravel()
-            if 0 < level < len(self.boxes):
-                first, second = np.concatenate([2 * first, 2 * first + 1]), np.tile(second, 2)
-            own, others = (tree.boxes[min(level, len(tree.boxes) - 1)] for tree in (self, other))
-            close = np.ones(len(first), dtype=bool)
-            for low, high, other_low, other_high in zip(*own, *others, strict=True):
-                close &= np.maximum(low[first] - other_high[second], other_low[second] - high[first]) <= 1
-            first, second = first[close], second[close]
-        counts = np.bincount(first, minlength=len(self.bounds) - 1)
-        return np.concatenate([[0], np.cumsum(counts)]), second[np.argsort(first, kind="stable")]
+    def near(self, box: np.ndarray, reach: np.ndarray) -> np.ndarray:
+        """The leaves that come within reach of a box in every column."""
+        own = self.boxes[len(self.boxes) // 2 :]
+        return np.flatnonzero((np.maximum(own[..., 0] - box[:, 1], box[:, 0] - own[..., 1]) <= reach).all(1))

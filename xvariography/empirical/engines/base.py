@@ -16,8 +16,6 @@ from xvariography.geometry.bins import LagBins
 from xvariography.geometry.observations import Factor, Observations
 from xvariography.geometry.search import site_count
 
-TILE_CELLS = 3_000_000  # the most that an engine is given at once
-
 
 @dataclass(frozen=True, eq=False)
 class Engine(ABC):
@@ -40,11 +38,6 @@ class Engine(ABC):
     def sums(self, head: Observations, tail: Observations | None) -> np.ndarray:
         """Sums over the pairs between two blocks, or within one, each of which has a valid value."""
 
-    @property
-    def preference(self) -> dict[str, float]:
-        """Weights above 1 for the dimensions that cost this engine least when cut."""
-        return {}
-
     def zeros(self) -> np.ndarray:
         """The sums over no pairs."""
         return np.zeros((2 + len(self.bins.by_axis), self.bins.size))
@@ -55,7 +48,7 @@ class Engine(ABC):
         """Finish sums in which each value within one block was paired with itself, at half weight."""
         if tail is None:
             sums[0, self.bins.zero_cell] -= np.count_nonzero(~np.isnan(head.values)) / 2
-        sums[0] = np.rint(sums[0])
+        sums[0] = np.rint(2 * sums[0]) / 2  # on a map, half a pair may lie in the opposite square
         sums[1:, sums[0] == 0] = 0
         return sums
 
@@ -73,8 +66,8 @@ def dims_of(factors: Sequence[Factor]) -> list[str]:
 
 def centre_of(values: np.ndarray) -> float:
     """The mean of the valid values, and exactly their value if they are all equal."""
-    valid = values[~np.isnan(values)]
-    return float(np.clip(valid.mean(dtype=np.float64), valid.min(), valid.max()))
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    return float(np.clip(values.mean(dtype=np.float64, where=~np.isnan(values)), low, high))
 
 
 def mask_and_values(values: np.ndarray, centre: float) -> tuple[np.ndarray, np.ndarray]:

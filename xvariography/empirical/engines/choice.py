@@ -1,12 +1,13 @@
 """A cost model that picks the fastest engine. All engines give the same sums, so it may be rough."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from xvariography.empirical.engines.base import TILE_CELLS, Engine, dims_of
+from xvariography.empirical.engines.base import Engine, dims_of
 from xvariography.empirical.engines.fft import LANES, FFTEngine
 from xvariography.empirical.engines.loop import LoopEngine
 from xvariography.empirical.engines.matrix import LEAF_SITES, MatrixEngine
@@ -14,23 +15,24 @@ from xvariography.empirical.engines.shifts import find_shifts
 from xvariography.geometry.bins import LagBins
 from xvariography.geometry.lattice import grid_dims, wraps
 from xvariography.geometry.observations import Factor, Layout, Observations
+from xvariography.geometry.pieces import Limits
 from xvariography.geometry.search import in_reaches, site_columns, site_count
 
-_LISTED_PAIRS = 2e6  # the longest list of site pairs that an engine should hold
-_LOOP_PAIRS = 2e8  # in one tile, which bounds the list of near leaves
+_TILE_CELLS = 3e6  # the most that an engine is given at once
+_LISTED_PAIRS = 1e6  # the longest list of site pairs that an engine should hold
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
     """An engine, with estimates of its time on one core and of the pairs in range.
 
-    `tile` is the most cells to give it at once.
+    `tile` limits what it is given at once.
     """
 
     engine: Engine
     seconds: float
     pairs: float
-    tile: float
+    tile: Limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,17 +54,18 @@ class _Work:
     def pairs(self) -> float:
         return self.cells * self.valid**2 * (prod(self.partners.values()) - 1) / 2
 
-    def sites(self, factors: list[Factor] | tuple[Factor, ...]) -> int:
+    def sites(self, factors: Sequence[Factor]) -> int:
         return site_count(self.layout, dims_of(factors))
 
-    def filled(self, factors: list[Factor] | tuple[Factor, ...]) -> float:
+    def filled(self, factors: Sequence[Factor]) -> float:
         """About how many cells the pairs of some factors fall in."""
         sizes = [prod(self.bins[axis].size for axis in factor.axes) for factor in factors]
         return prod(min(size, self.partners[f] ** 2) for size, f in zip(sizes, factors, strict=True))
 
-    def tile(self, listed: float) -> float:
-        """The tile size that keeps a list, of this length for the whole array, short enough."""
-        return max(1e4, min(TILE_CELLS, self.cells * _LISTED_PAIRS / listed))
+    def tile(self, cells: float, preference: dict[str, float], listed: Sequence[Factor]) -> Limits:
+        """Limits for an engine that lists the pairs of some factors' sites."""
+        sites = max(np.sqrt(_LISTED_PAIRS), _LISTED_PAIRS / prod(self.partners[f] for f in listed))
+        return Limits(cells, preference, dims_of(listed), sites)
 
 
 def plans(observations: Observations, bins: LagBins, roots: bool) -> list[Plan]:
@@ -79,7 +82,7 @@ def _loop(work: _Work) -> Plan:
     members, n_axes = work.sites(work.factors[-1:]), len(work.layout.axes)
     curved = sum(axis.kind != "euclidean" for axis in work.layout.axes)
     nanoseconds = work.pairs * (2 + 5 * n_axes + 8 * curved) + work.cells * (50 + 900 * work.valid)
-    tile = min(TILE_CELLS / 3, max(3e4, work.cells * _LOOP_PAIRS / max(work.pairs, 1)))
+    tile = Limits(_TILE_CELLS / 3)
     return Plan(
         LoopEngine(work.factors, work.bins, work.roots), 1e-9 * nanoseconds + 5e-4 * members, work.pairs, tile
     )
@@ -90,16 +93,16 @@ def _matrix(work: _Work, outer: Factor) -> Plan:
     sites, runs = work.sites([outer]), work.filled(inner)
     met = min(sites, (np.sqrt(work.partners[outer]) + 2 * np.sqrt(LEAF_SITES)) ** 2)
     inner_partners = prod(work.partners[factor] for factor in inner)
-    tile = work.tile(work.sites(inner) * inner_partners)
-    repeats = max(1, min(work.cells / tile, work.sites(inner) * LEAF_SITES / tile))
+    tile = work.tile(_TILE_CELLS, dict.fromkeys(outer.dims, 16), inner)
+    repeats = max(1, work.sites(inner) * max(min(sites, LEAF_SITES) / tile.cells, 1 / tile.sites))
     nanoseconds = (
         work.cells * (inner_partners * 1.5 + 20 + runs * 4) * np.ceil(met / (8 * LEAF_SITES))
         + work.cells * runs * met * 0.2
         + work.cells * inner_partners * work.partners[outer] * work.roots
         + sites
         * repeats
-        * (met * 50 + work.partners[outer] * runs * 12 + runs * 1e5 / min(sites, LEAF_SITES))
-        + work.sites(inner) * inner_partners * 150 * max(1, work.cells / tile / repeats)
+        * (met * 50 + work.partners[outer] * runs * 30 + runs * 1e5 / min(sites, LEAF_SITES))
+        + work.sites(inner) * inner_partners * 150 * max(1, work.cells / tile.cells / repeats)
     )
     return Plan(
         MatrixEngine(work.factors, work.bins, work.roots, outer), 1e-9 * nanoseconds, work.pairs, tile
@@ -118,14 +121,14 @@ def _fft(work: _Work) -> list[Plan]:
     ring_pairs = ring_count * (_along(work.layout, rings.name, rings.axis.name, work.bins) if rings else 1)
     row_pairs = work.sites(explicit) * prod(work.partners[factor] for factor in explicit)
     fields = 2 + sum(len(factor.axes) for factor in explicit)
-    nanoseconds = row_pairs * 150 + plane * (
+    nanoseconds = row_pairs * 400 + plane * (
         ring_count * work.sites(explicit) * 50
         + ring_pairs * row_pairs * 0.4
-        + ring_pairs * work.filled(explicit) * fields * 5
+        + ring_pairs * work.filled(explicit) * fields * 8
     )
     engine = FFTEngine(work.factors, work.bins, work.roots, shifts, rings, explicit)
     padding = ring_count * work.sites(explicit) * plane / work.cells
-    tile = work.tile(row_pairs) / max(1, padding / 2)
+    tile = work.tile(_TILE_CELLS / max(1, padding / 2), {rings.dim: 3} if rings else {}, explicit)
     return [Plan(engine, 1e-9 * nanoseconds + 1e-3, work.pairs, tile)]
 
 

@@ -11,6 +11,7 @@ latitudes are then *rings*: each pair of them bins its offsets in its own way.
 from dataclasses import dataclass
 from functools import reduce
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -18,11 +19,12 @@ from scipy import fft
 from xvariography._compile import compiled
 from xvariography.empirical.engines.base import Engine, arranged, centre_of, dims_of, mask_and_values
 from xvariography.empirical.engines.shifts import Rings, Shift, Window
+from xvariography.geometry.axes import Axis
 from xvariography.geometry.observations import Factor, Layout, Observations
 from xvariography.geometry.search import SitePairs, own_pairs, site_pairs
 
 LANES = 64  # frequencies multiplied together, few enough that all rows of them stay in cache
-_BATCH_CELLS = 400_000  # of cross spectra, transformed back at once
+_BATCH_CELLS = 120_000  # of cross spectra, transformed back at once
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,10 +35,6 @@ class FFTEngine(Engine):
     shifts: tuple[Shift, ...]
     rings: Rings | None
     explicit: tuple[Factor, ...]
-
-    @property
-    def preference(self) -> dict[str, float]:
-        return {self.rings.dim: 3} if self.rings else {}
 
     def sums(self, head: Observations, tail: Observations | None) -> np.ndarray:
         layouts = (head.layout, (tail or head).layout)
@@ -111,16 +109,14 @@ class FFTEngine(Engine):
     ) -> None:
         """Transform cross spectra back, and bin each group's offsets. `rings` and `rows` are per group."""
         per_group = (-1, *[1] * len(windows))
-        offsets = np.ix_([0], *(window.offsets for window in windows))[1:]
+        offsets = np.ix_(np.arange(1), *(window.offsets for window in windows))[1:]
         heads = {shift.name: np.zeros(()) for shift in self.shifts}
         tails = {s.name: offset * s.lattice.step for s, offset in zip(self.shifts, offsets, strict=True)}
         if self.rings:
             heads[self.rings.name] = self.rings.values(layouts[0])[rings.first].reshape(per_group)
             tails[self.rings.name] = self.rings.values(layouts[1])[rings.second].reshape(per_group)
         axes = tuple(dict.fromkeys(shift.axis for shift in self.shifts))
-        ends = [
-            [axis.embed([end[name] for name in axis.coordinates]) for axis in axes] for end in (heads, tails)
-        ]
+        ends = [[_embed(axis, end) for axis in axes] for end in (heads, tails)]
         cells, lags = self.bins.measure(axes, *ends)
         cells = np.where(cells < 0, self.bins.size, cells + rows.cells.reshape(per_group)).ravel()
         fields = _inverse(spectra, windows) * (rings.weights.reshape(per_group) * windows[-1].weights)
@@ -132,16 +128,29 @@ class FFTEngine(Engine):
             sums[row] += np.bincount(cells, total.ravel(), self.bins.size + 1)[:-1]
 
 
+def _embed(axis: Axis, coordinates: dict[str, np.ndarray]) -> np.ndarray:
+    """`Axis.embed`, with one sine per latitude and per longitude instead of one per combination."""
+    columns = [coordinates[name] for name in axis.coordinates]
+    if axis.kind != "sphere":
+        return axis.embed(columns)
+    meridian, turn = axis.embed([columns[0], 0]), axis.embed([0, columns[1]]) / axis.radius
+    parts = np.broadcast_arrays(
+        meridian[..., 0] * turn[..., 0], meridian[..., 0] * turn[..., 1], meridian[..., 2]
+    )
+    return np.moveaxis(np.stack(parts), 0, -1)
+
+
 def _placed(values: np.ndarray, places: np.ndarray, dim: int) -> np.ndarray:
     """Values moved to their places along a dimension, with NaN between them."""
     if np.array_equal(places, np.arange(len(places))):
         return values
     shape = (*values.shape[:dim], places.max() + 1, *values.shape[dim + 1 :])
-    placed, where = np.full(shape, np.nan, values.dtype), (*[slice(None)] * dim, places)
+    placed = np.full(shape, np.nan, values.dtype)
+    where: Any = (slice(None),) * dim + (places,)
     if len(np.unique(places)) == len(places):
         placed[where] = values
     else:  # a repeated meridian or date, of which only one value is valid
-        np.fmax.at(placed, where, values)  # type: ignore[arg-type]
+        np.fmax.at(placed, where, values)
     return placed
 
 

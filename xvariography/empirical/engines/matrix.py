@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from xvariography._compile import compiled_sum
 from xvariography.empirical.engines.base import Engine, arranged, centre_of, dims_of, mask_and_values
 from xvariography.geometry.observations import Factor, Observations
-from xvariography.geometry.search import Leaves, SitePairs, in_reaches, site_pairs, site_positions
+from xvariography.geometry.search import Leaves, SitePairs, reaches, site_pairs, site_positions
 
 LEAF_SITES = 256
 
@@ -26,10 +26,6 @@ class MatrixEngine(Engine):
     name = "matrix"
     outer: Factor
 
-    @property
-    def preference(self) -> dict[str, float]:
-        return dict.fromkeys(self.outer.dims, 16)
-
     def sums(self, head: Observations, tail: Observations | None) -> np.ndarray:
         blocks = (head, tail or head)
         inner = [factor for factor in self.factors if factor != self.outer]
@@ -38,14 +34,13 @@ class MatrixEngine(Engine):
         runs = [pairs.take(slice(*run)) for run in pairwise(bounds)]
         values = [arranged(block, [dims_of(inner), self.outer.dims]) for block in blocks]
         positions = [site_positions(block.layout, self.outer) for block in blocks]
-        heads, tails = (Leaves.of(in_reaches(p, self.outer.axes, self.bins), LEAF_SITES) for p in positions)
-        starts, leaves = tails.near(heads)
+        reach = reaches(self.outer.axes, self.bins)
+        heads, tails = (Leaves.of(np.hstack(p), reach, LEAF_SITES) for p in positions)
         sums, centre = self.zeros(), centre_of(head.values)
-        for leaf, (start, stop) in enumerate(pairwise(starts)):
-            columns = tails.order[tails.bounds[leaf] : tails.bounds[leaf + 1]]
-            for begin in range(start, stop, 8):
-                near = leaves[begin : min(begin + 8, stop)]
-                rows = np.concatenate([heads.order[heads.bounds[k] : heads.bounds[k + 1]] for k in near])
+        for leaf, box in enumerate(tails.boxes[len(tails.boxes) // 2 :]):
+            columns, near = tails.points(leaf), heads.near(box, reach)
+            for begin in range(0, len(near), 8):
+                rows = np.concatenate([heads.points(k) for k in near[begin : begin + 8]])
                 cells, lags = self.bins.measure(
                     self.outer.axes, [p[rows, None] for p in positions[0]], [p[columns] for p in positions[1]]
                 )
@@ -78,7 +73,9 @@ class MatrixEngine(Engine):
             own = left[rows]
             counts = (own[:, 2].T @ partners[:, 0]).take(picks)
             if self.roots:
-                spread = _root_sums(*series, sites.first, sites.second, run.first, run.second, run.weights)
+                spread = _root_sums(
+                    series[0], series[1], sites.first, sites.second, run.first, run.second, run.weights
+                )
             else:
                 spread = (own.reshape(-1, head.shape[1]).T @ partners.reshape(-1, tail.shape[1])).take(picks)
             where = cells + run.cells[0]

@@ -1,0 +1,100 @@
+"""The variogram cloud: one point per pair."""
+
+from collections.abc import Hashable, Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xvariography.empirical.engines.choice import plans
+from xvariography.empirical.pairs import all_pairs, reach_bins
+from xvariography.empirical.result import lag_attributes, semivariance_attributes
+from xvariography.empirical.sampling import generator, thin
+from xvariography.errors import XVariographyError
+from xvariography.geometry.lags import per_axis
+from xvariography.geometry.units import as_lag
+from xvariography.io.containers import Data
+from xvariography.io.detection import AxesLike
+from xvariography.io.source import Source, read_source
+
+
+def variogram_cloud(
+    data: Data,
+    variable: Hashable | None = None,
+    *,
+    axes: AxesLike = None,
+    max_lags: Mapping[str, Any] | float | str | None = None,
+    max_pairs: int = 100_000,
+    seed: int = 0,
+) -> xr.DataArray:
+    """Half the squared difference of each pair, with its lags and its two positions.
+
+    Parameters
+    ----------
+    data, variable, axes
+        As in `variogram`.
+    max_lags
+        Per axis name, the largest lag; 0 keeps only pairs at zero lag. By default, as far as the
+        default variogram reaches.
+    max_pairs
+        If there are more pairs, a random sample of about this many, and no more, is returned.
+    seed
+        Of the sample.
+
+    Returns
+    -------
+    DataArray
+        Along ``pair``, in the variable's units squared, with the coordinates ``<axis>_lag``,
+        ``first_<coordinate>`` and ``second_<coordinate>``. A sample has the attributes
+        ``sample_fraction``, its approximate share of all pairs, and ``seed``.
+
+    Examples
+    --------
+    >>> import xarray as xr
+    >>> import xvariography as xv
+    >>> ds = xr.load_dataset("sample_data/pm10_germany_2005.nc")
+    >>> axes = {"space": ("x", "y"), "time": "time"}
+    >>> cloud = xv.variogram_cloud(ds, "pm10", axes=axes, max_lags={"space": 20, "time": 0})
+    >>> cloud.size, round(float(cloud.mean()), 2)
+    (676, 14.38)
+    """
+    source, rng = read_source(data, variable, axes), generator(seed)
+    layout, observations = source.layout, source.observations
+    given = per_axis(max_lags, layout.axes, "max_lags")
+    limits = {axis.name: as_lag(given[axis.name], axis) for axis in layout.axes if axis.name in given}
+    if not all(0 <= limit < np.inf for limit in limits.values()):
+        raise XVariographyError(f"max_lags is {max_lags!r}. Give finite lags, 0 or above.")
+    if not isinstance(max_pairs, Integral) or max_pairs < 1:
+        raise XVariographyError(f"max_pairs is {max_pairs!r}. Give a positive whole number.")
+    bins = reach_bins(layout, limits)
+    # The estimate is rough, so thin to several times what is wanted and draw from those.
+    share = min(1.0, np.sqrt((4 * max_pairs + 1e5) / max(plans(observations, bins, False)[0].pairs, 1)))
+    dims = tuple(dim for dim in layout.dims if dim not in layout.batch_dims)
+    pairs = all_pairs(thin(observations, dims, share, rng), bins)
+    keep = np.sort(rng.permutation(len(pairs.gamma))[:max_pairs])
+    coords: dict[str, Any] = {}
+    for axis in layout.axes:
+        coords[f"{axis.name}_lag"] = (
+            "pair",
+            pairs.lags[axis.name][keep],
+            lag_attributes(axis, f"{axis.name} lag"),
+        )
+        for end, columns in (("first", pairs.first), ("second", pairs.second)):
+            for name, column in zip(axis.coordinates, columns[axis.name], strict=True):
+                coords[f"{end}_{name}"] = ("pair", _as_given(source, name, column[keep]))
+    attrs = semivariance_attributes(source.name, source.array.attrs.get("units"))
+    if share < 1 or len(keep) < len(pairs.gamma):
+        attrs |= {"sample_fraction": share**2 * len(keep) / max(len(pairs.gamma), 1), "seed": seed}
+    return xr.DataArray(pairs.gamma[keep], coords, "pair", "gamma", attrs)
+
+
+def _as_given(source: Source, name: str, column: np.ndarray) -> np.ndarray:
+    """Layout coordinates as the user has them: dates for days, and longitudes unwrapped."""
+    numbers = source.layout.coordinates[name]
+    sizes = dict(zip(source.layout.dims, numbers.shape, strict=True))
+    given = source.dataset[name].variable
+    given = given.isel({dim: slice(sizes[str(dim)]) for dim in given.dims}).set_dims(sizes)
+    order = np.flatnonzero(given.notnull().values)
+    order = order[np.argsort(numbers.ravel()[order])]
+    return given.values.ravel()[order[np.searchsorted(numbers.ravel()[order], column)]]
