@@ -1,6 +1,6 @@
 """From a labelled coordinate to the float64 column that a layout holds."""
 
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,10 +8,11 @@ import xarray as xr
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis, Role
 from xvariography.geometry.units import conversion, quantity_of
+from xvariography.io.date_text import compact_dates
 from xvariography.io.dates import Clock, decode_times, holds_dates
 from xvariography.io.masking import masked
 from xvariography.io.precision import principal_longitude, widen
-from xvariography.io.roles import role_of, units_of
+from xvariography.io.roles import UNREAD, role_of, units_of
 
 ANGLE_LIMITS = {"latitude": 90.0, "longitude": 360.0}
 
@@ -22,16 +23,25 @@ def coordinate(dataset: xr.Dataset, name: str, clock: Clock | None = None) -> xr
         return xr.Variable(name, np.arange(dataset.sizes[name], dtype=np.float64))
     variable = dataset.variables[name]
     variable = variable.compute() if variable.chunks is not None else variable
-    if variable.dtype.kind in "fiub":
-        if " since " not in str(variable.attrs.get("units", "")):
-            return masked(name, variable)
-        return decode_times(name, masked(name, variable))
-    if clock is None and role_of(name, variable).role != "time":
+    if variable.dtype.kind in "fiub" or UNREAD in variable.attrs:
+        variable = masked(name, variable)
+        if may_hide_dates(name, variable) and (dates := compact_dates(variable.values)) is not None:
+            return xr.Variable(
+                variable.dims, dates, {k: v for k, v in variable.attrs.items() if k != "units"}
+            )
+    elif clock is None and variable.dtype.kind not in "mM" and role_of(name, variable).role != "time":
         raise XVariographyError(
-            f"The coordinate {name!r} holds text, so it has no distances. Convert it to numbers or dates, "
-            "or leave it out of axes."
+            f"The coordinate {name!r} holds text such as {str(variable.values.flat[0])!r}, so it has no "
+            "distances. Convert it to numbers or dates, or leave it out of axes."
         )
     return decode_times(name, variable, clock)
+
+
+def may_hide_dates(name: str, variable: xr.Variable) -> bool:
+    """Whether numbers such as 20050131 would be dates here."""
+    if variable.dtype.kind not in "fiu" or variable.attrs.get("units") not in (None, "day as %Y%m%d.%f"):
+        return False
+    return role_of(name, variable).role == "time"
 
 
 def numbers(name: str, variable: xr.Variable, role: Role, units: str | None, clock: Clock) -> np.ndarray:
@@ -142,6 +152,6 @@ def _matched(array: xr.DataArray, dataset: xr.Dataset, owner: str) -> xr.DataArr
     return array
 
 
-def listed(names: object) -> str:
+def listed(names: Iterable[object]) -> str:
     """Names for a message."""
-    return ", ".join(map(str, names)) or "none"  # type: ignore[call-overload]
+    return ", ".join(map(str, names)) or "none"

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Hashable
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import cache
 from typing import Any
 
 import cftime
@@ -13,20 +14,29 @@ import pandas as pd
 import xarray as xr
 
 from xvariography.errors import XVariographyError
+from xvariography.io.date_text import parse_dates
 
 _REAL_CALENDARS = ("standard", "proleptic_gregorian", "julian")
 _DAY = np.timedelta64(1, "D")
 _ISO = re.compile(r"(-?\d{1,4})-(\d\d?)(?:-(\d\d?)(?:[ T](\d\d?)(?::(\d\d?)(?::(\d\d?)(?:\.0*)?)?)?)?)?Z?")
 
 
-def holds_dates(variable: xr.Variable) -> bool:
+def holds_dates(variable: xr.Variable | None) -> bool:
     """Whether the values are dates of any kind."""
+    if variable is None:
+        return False
     if variable.dtype.kind == "O" and variable.size:
         if variable.chunks is not None:
             return " since " in str(variable.encoding.get("units", ""))
         first = next((item for item in variable.values.flat if not pd.isna(item)), None)
         return isinstance(first, cftime.datetime | date)
     return variable.dtype.kind == "M"
+
+
+@cache
+def _date_type(calendar: str) -> Any:
+    """The calendar's own subclass of cftime.datetime, which xarray needs for an index."""
+    return type(cftime.num2date(0, "days since 2000-01-01", calendar))
 
 
 @dataclass(frozen=True)
@@ -73,15 +83,15 @@ class Clock:
 
     def parse(self, name: Hashable, texts: np.ndarray) -> np.ndarray:
         """Dates in this calendar from year-month-day text."""
+        if self.calendar is None:
+            return parse_dates(name, texts)
         codes, distinct = pd.factorize(texts.astype(object).ravel())
         try:
-            if self.calendar is None:
-                return _naive(pd.to_datetime(distinct, format="ISO8601", utc=True), codes, texts.shape)
             return np.array([*map(self._parse_one, distinct), None])[codes].reshape(texts.shape)
-        except (ValueError, TypeError):
+        except (ValueError, AttributeError):
             raise XVariographyError(
-                f"Cannot read {name!r} as dates of the {self.calendar or 'standard'} calendar; it starts "
-                f"with {distinct[0]!r}. Write them as YYYY-MM-DD or YYYY-MM-DD hh:mm:ss."
+                f"Cannot read {name!r} as dates of the {self.calendar} calendar; it starts with "
+                f"{distinct[0]!r}. Write them as YYYY-MM-DD or YYYY-MM-DD hh:mm:ss."
             ) from None
 
     @property
@@ -89,9 +99,7 @@ class Clock:
         return np.datetime64(self.year - 1970, "Y").astype("M8[us]")
 
     def _date(self, *fields: int) -> Any:
-        calendar = self.calendar or "proleptic_gregorian"
-        kind = cftime._cftime.DATE_TYPES[calendar]  # xarray indexes only these subclasses
-        return kind(*fields, has_year_zero=self.has_year_zero)
+        return _date_type(self.calendar or "proleptic_gregorian")(*fields, has_year_zero=self.has_year_zero)
 
     def _parse_one(self, text: str) -> Any:
         match = _ISO.fullmatch(text.strip())
@@ -115,15 +123,13 @@ class Clock:
             ) from None
 
 
-def _naive(index: pd.DatetimeIndex, codes: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:
-    return np.append(index.tz_convert(None).to_numpy(), np.datetime64("NaT"))[codes].reshape(shape)
-
-
 def decode_times(name: Hashable, variable: xr.Variable, clock: Clock | None = None) -> xr.Variable:
     """A time coordinate as datetime64 in UTC or as cftime dates. Plain numbers stay as they are."""
     if isinstance(variable.dtype, pd.DatetimeTZDtype):
         dates = pd.DatetimeIndex(variable.data).tz_convert(None).to_numpy()
         return xr.Variable(variable.dims, dates, variable.attrs)
+    if isinstance(variable.dtype, pd.PeriodDtype):
+        return xr.Variable(variable.dims, pd.PeriodIndex(variable.data).to_timestamp(), variable.attrs)
     if variable.dtype.kind in "fiu":
         units = str(variable.attrs.get("units", ""))
         return _decode_numbers(name, variable, units) if " since " in units else variable
@@ -134,8 +140,7 @@ def decode_times(name: Hashable, variable: xr.Variable, clock: Clock | None = No
     if isinstance(first, cftime.datetime):
         return variable
     if isinstance(first, date):
-        codes, distinct = pd.factorize(values.ravel())
-        dates = _naive(pd.to_datetime(distinct, utc=True), codes, values.shape)
+        dates = pd.to_datetime(values.ravel(), utc=True).tz_convert(None).to_numpy().reshape(values.shape)
     else:
         dates = (clock or Clock()).parse(name, values.astype(str) if values.dtype.kind == "S" else values)
     return xr.Variable(variable.dims, dates, variable.attrs)
@@ -163,7 +168,10 @@ def _decode_numbers(name: Hashable, variable: xr.Variable, units: str) -> xr.Var
         ) from None
     if codes.min(initial=0) < 0:
         dates = np.append(dates, np.array([None], dtype=dates.dtype))
-    return xr.Variable(variable.dims, dates[codes].reshape(numbers.shape), attrs, {"calendar": calendar})
+    encoding = {key: variable.encoding[key] for key in ("bounds",) if key in variable.encoding}
+    return xr.Variable(
+        variable.dims, dates[codes].reshape(numbers.shape), attrs, encoding | {"calendar": calendar}
+    )
 
 
 def _count_from(numbers: np.ndarray, step: str, origin: str, calendar: str) -> np.ndarray:

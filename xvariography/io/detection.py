@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 import xarray as xr
@@ -9,10 +10,14 @@ import xarray as xr
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis, Role
 from xvariography.geometry.units import quantity_of
+from xvariography.io.coordinates import coordinate as read_coordinate
 from xvariography.io.coordinates import listed
+from xvariography.io.dates import holds_dates
+from xvariography.io.frames import split_heading
 from xvariography.io.roles import (
     BY_METADATA,
     DOUBTFUL,
+    UNREAD,
     is_rotated,
     role_by_name,
     role_of,
@@ -29,9 +34,8 @@ _STRUCTURE = ("cf_role", "sample_dimension", "instance_dimension", "grid_mapping
 def choose_variable(dataset: xr.Dataset, variable: Hashable | None) -> str:
     """The name of the variable to analyse."""
     if variable is not None:
-        alike = [str(name) for name in dataset.variables if str(name).lower() == str(variable).lower()]
-        if variable in dataset.variables or len(alike) == 1:
-            return str(variable) if variable in dataset.variables else alike[0]
+        if (name := spelled(dataset, str(variable))) in dataset.variables:
+            return name
         raise XVariographyError(
             f"There is no variable {variable!r}. Choose from: {listed(measured_variables(dataset))}."
         )
@@ -45,6 +49,15 @@ def choose_variable(dataset: xr.Dataset, variable: Hashable | None) -> str:
     return names[0]
 
 
+def spelled(dataset: xr.Dataset, name: str) -> str:
+    """The dataset's own name for one given in another letter case, or as a table's full heading."""
+    if name in dataset.variables or name in dataset.dims:
+        return name
+    wanted = {name.lower(), split_heading(name)[0].lower()}
+    alike = [str(key) for key in dataset.variables if str(key).lower() in wanted]
+    return alike[0] if len(alike) == 1 else name
+
+
 def measured_variables(dataset: xr.Dataset) -> list[str]:
     """The numeric data variables that are neither positions nor in the service of another variable."""
     variables = dataset.variables
@@ -53,7 +66,7 @@ def measured_variables(dataset: xr.Dataset) -> list[str]:
         str(name): role_of(name, variables[name], False)
         for name in dataset.data_vars
         if variables[name].ndim
-        and variables[name].dtype.kind in "fiub"
+        and (variables[name].dtype.kind in "fiub" or UNREAD in variables[name].attrs)
         and name not in linked
         and not any(key in variables[name].attrs for key in _STRUCTURE)
     }
@@ -87,7 +100,8 @@ def candidates(dataset: xr.Dataset, name: str | None = None) -> list[Candidate]:
         is_coordinate = other in coordinates or other in declared or "axis" in variable.attrs
         role, strength = role_of(other, variable, is_coordinate)
         if role != "other":
-            rank = (1, variable.size > 1, other in dims, other in declared, is_coordinate, strength)
+            standing = (other in dims, strength > DOUBTFUL, other in declared, is_coordinate)
+            rank = (1, variable.size > 1, *standing, strength)
             found.append(Candidate(str(other), role, variable.dims, is_coordinate, rank))
     covered = {dim for candidate in found for dim in candidate.dims if candidate.is_coordinate}
     for dim in sorted(dims - set(variables) - covered, key=str):
@@ -106,6 +120,9 @@ def _index_role(dim: Hashable) -> Role:
 def best(dataset: xr.Dataset, found: Sequence[Candidate], role: Role) -> Candidate | None:
     """The candidate for a role. Equally good ones with different values are an error."""
     able = [candidate for candidate in found if candidate.role == role]
+    if len(able) > 1:  # dates that label a dimension say more than its step numbers
+        dated = [c for c in able if c.is_coordinate and holds_dates(dataset.variables.get(c.name))]
+        able = [c for c in able if c in dated or all(c.dims != other.dims for other in dated)]
     if not able:
         return None
     first, *rivals = [c for c in able if c.rank == max(candidate.rank for candidate in able)]
@@ -132,6 +149,7 @@ def resolve_axes(dataset: xr.Dataset, name: str, axes: AxesLike) -> tuple[Axis, 
                 groups[item.name] = _recall(dataset, name, item)
             else:
                 groups[item] = [item]
+    groups = {key: [spelled(dataset, item) for item in group] for key, group in groups.items()}
     used = [coordinate for group in groups.values() for coordinate in group]
     if not groups or not all(groups.values()) or len(set(used)) < len(used):
         raise XVariographyError(
@@ -186,7 +204,7 @@ def _horizontal(dataset: xr.Dataset, found: Sequence[Candidate]) -> list[Candida
 
 def _recall(dataset: xr.Dataset, name: str, axis: Axis) -> list[str]:
     found, names = candidates(dataset, name), []
-    for coordinate, role in zip(axis.coordinates, axis.roles or ("other",) * axis.dimension, strict=False):
+    for coordinate, role in zip_longest(axis.coordinates, axis.roles):
         if not _fits(dataset, name, coordinate):
             chosen = best(dataset, found, role)
             if chosen is None:
@@ -223,8 +241,10 @@ def _build(dataset: xr.Dataset, name: str, key: str, group: list[str]) -> Axis:
         role = _index_role(coordinate) if variable is None else role_of(coordinate, variable).role
         if variable is not None and role in ("x", "y") and is_rotated(coordinate, variable):
             role = "latitude" if role == "y" else "longitude"  # a rotation keeps distances
+        if role == "time" and variable is not None and not holds_dates(variable):
+            variable = read_coordinate(dataset, coordinate)  # text and numbers may turn out to be dates
         roles.append(role)
-        units.append(None if variable is None else _lag_units(variable, role))
+        units.append(None if variable is None else units_of(variable))
     if sorted(roles) == ["latitude", "longitude"]:
         ordered = group if roles[0] == "latitude" else group[::-1]
         return Axis(key, tuple(ordered), "sphere", "km", ("latitude", "longitude"))
@@ -238,10 +258,3 @@ def _build(dataset: xr.Dataset, name: str, key: str, group: list[str]) -> Axis:
             "axes, as in axes={'space': ('lat', 'lon'), 'height': 'depth'}."
         )
     return Axis(key, tuple(group), "euclidean", known[0] if known else None, tuple(roles))
-
-
-def _lag_units(variable: xr.Variable, role: Role) -> str | None:
-    units = units_of(variable)
-    if role == "time" and (variable.dtype.kind not in "fiu" or " since " in (units or "")):
-        return "days"
-    return units

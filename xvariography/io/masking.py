@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from xvariography.errors import XVariographyError, XVariographyWarning
+from xvariography.io.roles import UNREAD
 
 _PACKING = ("scale_factor", "add_offset", "_FillValue", "missing_value", "_Unsigned")
 _LIMITS = ("valid_range", "valid_min", "valid_max")
@@ -49,7 +50,7 @@ class _Mask:
         if not (gaps < 0.25 * abs(extreme)).any():
             warnings.warn(
                 f"{self.name!r} holds {extreme:g}, which looks like an undeclared missing value and is used "
-                f"as data. If it is one, set the attribute missing_value={extreme:g} or mask it with where().",
+                f"as data. If it is one, set missing_value={extreme:g} (--missing for a table).",
                 XVariographyWarning,
                 stacklevel=2,
             )
@@ -67,6 +68,11 @@ def _extremes(values: np.ndarray) -> tuple[float, float]:
 
 def masked(name: Hashable, variable: xr.Variable) -> xr.Variable:
     """The variable as floats with NaN for all that is missing. Lazy stays lazy; clean is not copied."""
+    if UNREAD in variable.attrs:
+        raise XVariographyError(
+            f"{name!r} is not all numbers: {variable.attrs[UNREAD]}. Correct it, or declare it a missing "
+            "value with missing= (--missing)."
+        )
     if variable.dtype.kind not in "fiub":
         raise XVariographyError(f"{name!r} holds {variable.dtype} values, not numbers. Convert it first.")
     variable = variable.to_base_variable()
@@ -74,15 +80,35 @@ def masked(name: Hashable, variable: xr.Variable) -> xr.Variable:
         variable = _unpacked(variable)
     mask = _mask_of(name, variable)
     if variable.chunks is None:
-        values = mask(np.asarray(variable.values))
+        values = mask(_loaded(name, variable))
     else:
-        meta = np.empty((0,) * variable.ndim, _float_type(variable.dtype))
+        meta: np.ndarray = np.empty((0,) * variable.ndim, _float_type(variable.dtype))
         values = variable.data.map_blocks(mask, meta=meta, token="mask")
     attrs = {key: value for key, value in variable.attrs.items() if key not in _LIMITS}
     kept = ("grid_mapping", "bounds", "coordinates")
     return xr.Variable(
         variable.dims, values, attrs, {k: v for k, v in variable.encoding.items() if k in kept}
     )
+
+
+def _loaded(name: Hashable, variable: xr.Variable) -> np.ndarray:
+    try:
+        values = np.asarray(variable.values)
+    except (RuntimeError, OSError) as error:
+        raise XVariographyError(
+            f"Cannot read {name!r} ({error}). The file may be damaged: copy it again."
+        ) from None
+    if "dtype" not in variable.encoding and any(key in variable.attrs for key in _LIMITS):
+        # Arithmetic keeps attributes, so a range that did not come straight from a file may be stale.
+        low, high, _ = _limits(name, variable, values.dtype)
+        if count := np.count_nonzero((values < low) | (values > high)):
+            warnings.warn(
+                f"{count} values of {name!r} lie outside its valid range, {low:g} to {high:g}, and are taken "
+                "as missing. If that range no longer applies, delete the attribute.",
+                XVariographyWarning,
+                stacklevel=2,
+            )
+    return values
 
 
 def _unpacked(variable: xr.Variable) -> xr.Variable:
@@ -104,6 +130,8 @@ def _mask_of(name: Hashable, variable: xr.Variable) -> _Mask:
     scale, offset = (float(np.ravel(encoding.get(k, v))[0]) for k, v in zip(_PACKING, (1, 0), strict=False))
     slack = abs(scale) / 2 if stored.kind in "iu" else 0.0
     fill = np.nan if encoding.get("_FillValue") is not None else _INTEGER_FILLS.get(stored.str[1:], np.nan)
+    if stored == np.float32 and np.size(encoding.get("missing_value", ())) == 1:
+        fill = float(np.float32(np.ravel(encoding["missing_value"])[0]))  # xarray misses a float64 marker
     low, high, packed = _limits(name, variable, stored)
     if packed:
         low, high = sorted((low * scale + offset, high * scale + offset))

@@ -11,8 +11,8 @@ from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Role
 from xvariography.io.containers import as_dataset
 from xvariography.io.coordinates import listed, members
-from xvariography.io.detection import Candidate, best, candidates
-from xvariography.io.roles import text_attribute
+from xvariography.io.detection import Candidate, best, candidates, spelled
+from xvariography.io.roles import is_rotated, text_attribute
 from xvariography.io.source import Source
 
 _HORIZONTAL = {"latitude", "longitude", "x", "y"}
@@ -36,9 +36,8 @@ def target_dataset(to: Any) -> xr.Dataset:
                 f"Give it as a DataArray, or as a pair such as ({tuple(sides)[-array.ndim :]}, values)."
             )
     try:
-        with xr.set_options(arithmetic_join="exact"):
-            arrays = {key: value for key, value in entries.items() if isinstance(value, xr.DataArray)}
-            xr.align(*arrays.values(), join="exact", copy=False)
+        arrays = {key: value for key, value in entries.items() if isinstance(value, xr.DataArray)}
+        xr.align(*arrays.values(), join="exact", copy=False)
         labels = {k: v for array in arrays.values() for k, v in array.coords.variables.items() if k in v.dims}
         entries |= {key: array.variable for key, array in arrays.items()}
         return xr.Dataset(coords=labels | {str(key): entries[str(key)] for key in to})
@@ -58,38 +57,38 @@ def _plain_array(value: Any) -> np.ndarray:
     return np.asarray(value.to_timestamp() if isinstance(value, pd.PeriodIndex | pd.Period) else value)
 
 
-def supplied_coordinates(dataset: xr.Dataset, source: Source) -> tuple[xr.Dataset, dict[str, str]]:
-    """The target, and its name for each source coordinate that it has: by name, then by role."""
+def supplied_coordinates(dataset: xr.Dataset, source: Source) -> dict[str, str]:
+    """The target's name for each source coordinate that it has: by name, then by role."""
     found, names = candidates(dataset), {}
     wanted = members(source.layout.axes)
-    for _, name, _ in wanted:
-        alike = [str(key) for key in dataset.variables if str(key).lower() == name.lower()]
-        if name in dataset.variables or (name in dataset.dims and name not in source.dataset.variables):
-            names[name] = name
-        elif len(alike) == 1:
-            names[name] = alike[0]
+    for _, name, role in wanted:
+        own = spelled(dataset, name) if role == "other" else name
+        if own in dataset.variables or (own in dataset.dims and name not in source.dataset.variables):
+            names[name] = own
     for _, name, role in wanted:
         if name not in names:
             able = [c for c in found if c.name not in names.values() and _may_serve(c, dataset, name, source)]
             if chosen := best(dataset, able, role):
                 names[name] = chosen.name
     _check_space(found, names, [(name, role) for _, name, role in wanted])
+    if any(role in ("x", "y") and name in names for _, name, role in wanted):
+        _check_projection(dataset, source.dataset)
     if not names:
         raise XVariographyError(
             f"The target has none of the source's coordinates ({listed(source.layout.coordinates)}). "
             f"It has: {listed(dataset.variables)}. Rename them, or choose the source's with axes=."
         )
-    return dataset, names
+    return names
 
 
 def _may_serve(candidate: Candidate, dataset: xr.Dataset, name: str, source: Source) -> bool:
     original = source.dataset.variables.get(name)
     if original is None or candidate.name not in dataset.variables:
         return original is None and candidate.name not in dataset.variables
-    if candidate.role != "vertical":
-        return True
-    # A terrain field does not replace the source's levels, nor does "2 m above ground" its altitudes.
     variable = dataset.variables[candidate.name]
+    if candidate.role != "vertical":
+        return is_rotated(candidate.name, variable) == is_rotated(name, original)
+    # A terrain field does not replace the source's levels, nor does "2 m above ground" its altitudes.
     above_ground = [text_attribute(v, "standard_name") == "height" for v in (variable, original)]
     if above_ground == [True, False] and variable.size == 1:
         return False
@@ -105,6 +104,25 @@ def _check_space(found: list[Candidate], names: Mapping[str, str], wanted: list[
             f"The source is placed by {listed(needed)}, but the target by {listed(offered)}. "
             f"Add {listed(needed)} to the target, or choose coordinates that both have with axes=."
         )
+
+
+def _check_projection(target: xr.Dataset, source: xr.Dataset) -> None:
+    """Refuse x and y that are declared to be in another projection than the source's."""
+    mappings = [
+        [v.attrs for v in d.variables.values() if "grid_mapping_name" in v.attrs] for d in (target, source)
+    ]
+    if [len(found) for found in mappings] != [1, 1]:
+        return
+    (first,), (second,) = mappings
+    for key in sorted(first.keys() & second.keys()):
+        numeric = not isinstance(first[key], str) and not isinstance(second[key], str)
+        if numeric and np.size(first[key]) == np.size(second[key]) and np.allclose(first[key], second[key]):
+            continue
+        if numeric or (key == "grid_mapping_name" and first[key] != second[key]):
+            raise XVariographyError(
+                f"The target's projection differs from the source's ({key}: {first[key]} and {second[key]}). "
+                "Give both latitude and longitude, or reproject one."
+            )
 
 
 def check_all_used(

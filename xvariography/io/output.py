@@ -9,13 +9,14 @@ import xarray as xr
 from xvariography._version import __version__
 from xvariography.io.coordinates import members
 from xvariography.io.dates import Clock, holds_dates
-from xvariography.io.roles import is_rotated, text_attribute, upward
+from xvariography.io.roles import is_rotated, role_by_name, role_of, text_attribute, upward
 from xvariography.io.source import Source
 from xvariography.io.target import Target
 
 FORMAT_VERSION = 1
-_DESCRIPTIVE = ("standard_name", "long_name", "units", "units_metadata")
-_STALE = ("_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range", "formula_terms")
+VERSION_ATTRIBUTE = "xvariography_format_version"
+_DESCRIPTIVE = ("standard_name", "long_name", "units", "positive")
+_STALE = ("_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range")
 _DEFAULTS: dict[str, dict[str, str]] = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
@@ -39,6 +40,9 @@ def labelled(source: Source, target: Target, array: Any, extra_dims: Sequence[st
     mappings = [str(key) for key, variable in coords.items() if "grid_mapping_name" in variable.attrs]
     if mappings:
         result.encoding["grid_mapping"] = mappings[0]
+    # Left to itself, xarray omits a coordinate whose name is part of the grid mapping's or of bounds'.
+    auxiliary = [str(key) for key in coords if key not in result.dims and key not in mappings]
+    result.encoding["coordinates"] = " ".join(auxiliary) or None
     return result
 
 
@@ -55,7 +59,9 @@ def field_dataset(
     name = source.name
     field = labelled(source, target, estimate)
     label = field.attrs.setdefault("long_name", field.attrs.get("standard_name", name).replace("_", " "))
-    companions = {"standard_error": (standard_error.astype(field.dtype, copy=False), _error_attrs(field))}
+    companions: dict[str, Any] = {
+        "standard_error": (standard_error.astype(field.dtype, copy=False), _error_attrs(field))
+    }
     if flag is not None:
         meanings = [meaning.replace(" ", "_") for meaning in flag[1]]
         described = {
@@ -69,10 +75,10 @@ def field_dataset(
     result = field.to_dataset().assign(variables)
     _attach_bounds(result, target)
     result.attrs = {
-        "Conventions": "CF-1.11",
+        "Conventions": "CF-1.10",
         "title": f"Estimate of {label}",
         "history": f"Made by xvariography {__version__}",
-        "xvariography_format_version": np.int32(FORMAT_VERSION),
+        VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),
         **({"xvariography_merged_values": source.merged} if source.merged else {}),
         **attrs,
     }
@@ -81,8 +87,7 @@ def field_dataset(
 
 def _error_attrs(field: xr.DataArray) -> dict[str, str]:
     attrs = {"long_name": f"standard error of {field.attrs['long_name']}"}
-    if "units" in field.attrs:
-        attrs["units"] = field.attrs["units"]
+    attrs |= {key: field.attrs[key] for key in ("units", "positive") if key in field.attrs}
     if len(field.attrs.get("standard_name", "").split()) == 1:
         attrs["standard_name"] = f"{field.attrs['standard_name']} standard_error"
     return attrs
@@ -97,18 +102,40 @@ def _coordinates(target: Target, name: str) -> dict[Hashable, xr.Variable]:
         if "grid_mapping_name" in variable.attrs or key in linked:
             coords[key] = xr.Variable((), np.int32(0), variable.attrs)
         elif key in dataset.coords and key != name and dims.issuperset(variable.dims):
-            coords[key] = _fresh(key, variable, roles.get(str(key), "other"))
+            coords[key] = _fresh(key, variable, roles.get(str(key)) or role_of(key, variable).role)
+    places = [coords[key].dims for key, role in roles.items() if role in ("latitude", "y") and key in coords]
+    for key, variable in coords.items():
+        if variable.ndim == 1 and variable.dims in places:
+            _undeclare_vertical(key, variable)
     return coords
+
+
+def _undeclare_vertical(name: Hashable, variable: xr.Variable) -> None:
+    """CDO takes stations for levels if their height has "positive". Drop it where the name says as much."""
+    direction = upward(name, variable)
+    if direction and direction == upward(name, xr.Variable((), 0)) and role_by_name(name).role == "vertical":
+        variable.attrs.pop("positive", None)
+        variable.attrs.setdefault("long_name", variable.attrs.pop("standard_name", name))
 
 
 def _fresh(name: Hashable, variable: xr.Variable, role: str) -> xr.Variable:
     """A coordinate with CF attributes, and an encoding that loses nothing."""
     attrs = {key: value for key, value in variable.attrs.items() if key not in _STALE}
-    if not is_rotated(name, variable) and "rad" not in str(attrs.get("units", "")):
+    if attrs.pop("formula_terms", None):  # without its terms it is a plain level
+        attrs.setdefault("long_name", attrs.get("standard_name", name))
+        attrs = {key: value for key, value in attrs.items() if not key.endswith("standard_name")}
+    if is_rotated(name, variable):
+        kind, letter = ("latitude", "Y") if role in ("latitude", "y") else ("longitude", "X")
+        attrs = {"standard_name": f"grid_{kind}", "units": "degrees", "axis": letter} | attrs
+    elif "rad" not in str(attrs.get("units", "")):
         attrs |= _DEFAULTS.get(role, {})
     if role == "vertical" and upward(name, variable):
         attrs.setdefault("positive", "up" if upward(name, variable) > 0 else "down")
+    if name not in variable.dims:
+        attrs.pop("axis", None)  # a variable may have only one coordinate per axis letter
     encoding: dict[str, Any] = {"_FillValue": None} if name in variable.dims else {}
+    if variable.dtype.kind in "OUT" and not holds_dates(variable):
+        encoding = {"dtype": "S1"}  # CF wants labels as characters, since coordinate variables are numbers
     if holds_dates(variable):
         variable = variable.compute()
         encoding |= _time_encoding(variable)
@@ -140,7 +167,8 @@ def _attach_bounds(result: xr.Dataset, target: Target) -> None:
             centre = target.dataset.variables[name]
             key = text_attribute(centre, link)
             edges = target.dataset.variables.get(key)
-            if edges is None or edges.dims[:-1] != centre.dims or holds_dates(edges) != holds_dates(centre):
+            fits = edges is not None and edges.ndim > 1 and edges.dims[:-1] == centre.dims
+            if edges is None or not fits or holds_dates(edges) != holds_dates(centre):
                 continue
             encoding = result.variables[name].encoding | {"_FillValue": None}
             result.coords[key] = xr.Variable(edges.dims, edges.values, encoding=encoding)

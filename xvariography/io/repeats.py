@@ -1,5 +1,6 @@
 """Cells at one position: the first holds the mean of all their values, and the others NaN."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,7 +49,7 @@ def _factor_repeats(layout: Layout, factor: Factor, valid: np.ndarray | None) ->
     starts = np.flatnonzero(np.append(True, changes))
     if starts.size == cells.size:
         return None
-    expected = len(shape) > 1 and factor.axes[0].kind == "sphere" or factor.axes[0].kind == "circle"
+    expected = (len(shape) > 1 and factor.axes[0].kind == "sphere") or factor.axes[0].kind == "circle"
     return Repeats(positions, np.unravel_index(cells, shape), starts, expected)
 
 
@@ -119,6 +120,14 @@ def merge(values: Any, repeats: list[Repeats]) -> tuple[Any, int]:
     if isinstance(values, np.ndarray):
         return means, int(known.sum() - np.count_nonzero(count))
     return means, round(values.size - remaining)
+
+
+def merged_note(name: str, count: int, coordinates: Iterable[str]) -> str:
+    """What the user is told about merged values."""
+    return (
+        f"{count} values of {name!r} repeat the position of another ({', '.join(coordinates)}) and were "
+        "merged into their mean. If another coordinate tells them apart, add it to axes."
+    )
 
 
 def _pooled(array: Any, repeats: Repeats) -> Any:

@@ -30,9 +30,8 @@ _UNITS = _table(
 )
 _AXIS_LETTERS = _table(x="x", y="y", vertical="z", time="t")
 _NAMES = _table(
-    latitude="lat latitude lats latitudes nav_lat xlat tlat geolat lat_rho latcell decimallatitude",
-    longitude="lon longitude long lng lons longitudes nav_lon xlong tlong geolon lon_rho loncell "
-    "decimallongitude",
+    latitude="lat latitude lats latitudes nav_lat xlat tlat geolat lat_rho decimallatitude",
+    longitude="lon longitude long lng lons longitudes nav_lon xlong tlong geolon lon_rho decimallongitude",
     x="x easting xc xcoord x_coord xlocation x_location utm_x utmx rlon",
     y="y northing yc ycoord y_coord ylocation y_location utm_y utmy rlat",
     vertical="z altitude alt elevation elev height depth level lev plev zcoord z_coord zlocation "
@@ -54,7 +53,17 @@ _QUANTITIES = {
 _PLAIN_UNITS = {None, "level", "levels", "layer", "index", "pixel", "pixels", "sigma_level"}
 _PLANAR: dict[Role, Role] = {"latitude": "y", "longitude": "x"}
 
+_LABELS = [
+    *(
+        f"{word}{suffix}"
+        for suffix in ("", "_id", "id", "_code", "_name")
+        for word in ("station", "site", "stn")
+    ),
+    *("profile", "profile_id", "cast"),
+]
+
 DOUBTFUL, BY_NAME, BY_METADATA = 1, 2, 3
+UNREAD = "xvariography_unread"  # attribute that says why a column of numbers was left as text
 
 
 class Evidence(NamedTuple):
@@ -82,10 +91,12 @@ def role_of(name: Hashable, variable: xr.Variable, is_coordinate: bool = True) -
     """The role that a variable would have as a coordinate."""
     standard_name = text_attribute(variable, "standard_name").lower()
     named = role_by_name(name)
-    if holds_dates(variable) or " since " in str(variable.attrs.get("units", "")):
+    if holds_dates(variable) or re.search(" since |^day as %", str(variable.attrs.get("units", ""))):
         declared = standard_name == "time" or text_attribute(variable, "axis").upper() == "T"
         return Evidence("time", BY_METADATA + declared + (named.role == "time"))
-    if variable.dtype.kind not in "fiu":
+    if variable.dtype.kind not in "fiu" and UNREAD not in variable.attrs:
+        if named.role in _PLANAR and named.strength == BY_NAME:
+            return named  # to be refused, not overlooked
         usable = named.role == "time" or (variable.dtype.kind == "m" and is_coordinate)
         return Evidence("time", max(named.strength, DOUBTFUL)) if usable else Evidence("other")
     units = units_of(variable)
@@ -101,7 +112,7 @@ def role_of(name: Hashable, variable: xr.Variable, is_coordinate: bool = True) -
         return Evidence(lettered, BY_METADATA)
     if named.role != "other" and (units in _PLAIN_UNITS or quantity_of(units) in _QUANTITIES[named.role]):
         return named
-    if named.role in _PLANAR and "deg" in (units or "").lower():
+    if named.role in _PLANAR and re.search("deg|°|^(dd|[ne]|wgs ?84)$", (units or "").lower()):
         return named
     words = {standard_name, str(name).lower()}
     if is_coordinate and (words & _COORDINATE_WORDS.keys() or quantity_of(units) == "pressure"):
@@ -109,9 +120,29 @@ def role_of(name: Hashable, variable: xr.Variable, is_coordinate: bool = True) -
     return Evidence("other")
 
 
+def _key(name: Hashable) -> str:
+    return re.sub(r"[\s.-]+", "_", str(name).strip().lower())
+
+
+def is_label_name(name: Hashable) -> bool:
+    """Whether a name is one of those usual for a station's or a profile's identifier."""
+    return _key(name) in _LABELS
+
+
+def is_label(name: Hashable, variable: xr.Variable) -> bool:
+    """Whether a variable identifies stations or profiles."""
+    return is_label_name(name) or variable.attrs.get("cf_role") in ("timeseries_id", "profile_id")
+
+
+def station_label(dataset: xr.Dataset, dims: set[Hashable]) -> str | None:
+    """The variable along `dims` that best tells stations apart, if any does."""
+    found = [str(n) for n, v in dataset.variables.items() if set(v.dims) == dims and is_label(n, v)]
+    return min(found, key=lambda name: [*_LABELS, _key(name)].index(_key(name)), default=None)
+
+
 def role_by_name(name: Hashable) -> Evidence:
     """The role that a name suggests, in any letter case."""
-    key = re.sub(r"[\s.-]+", "_", str(name).strip().lower())
+    key = _key(name)
     if key in _NAMES:
         return Evidence(_NAMES[key], BY_NAME)
     if key in _DOUBTFUL_NAMES:

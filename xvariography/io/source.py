@@ -17,6 +17,7 @@ from xvariography.io.coordinates import (
     collapsed,
     coordinate,
     filled,
+    may_hide_dates,
     members,
     numbers,
     on_globe,
@@ -25,7 +26,8 @@ from xvariography.io.coordinates import (
 from xvariography.io.dates import Clock, holds_dates
 from xvariography.io.detection import AxesLike, choose_variable, resolve_axes
 from xvariography.io.masking import masked
-from xvariography.io.repeats import find_repeats, merge
+from xvariography.io.repeats import find_repeats, merge, merged_note
+from xvariography.io.stations import MERGED, as_stations
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +66,14 @@ class Source:
         """The same source with other values: a DataArray, or an array in the layout's shape."""
         values = array.transpose(*self.layout.dims).data if isinstance(array, xr.DataArray) else array
         dataset = self.dataset.assign({self.name: self.dataset.variables[self.name].copy(False, values)})
-        return replace(_observe(dataset, self.name, self.layout.axes, None)[0], merged=self.merged)
+        return replace(_observe(dataset, self.name, self.layout.axes, self.clock)[0], merged=self.merged)
 
     def without(self, axis_names: Collection[str]) -> "Source":
         """The source without some axes. Values that only those axes told apart are merged."""
         axes = tuple(axis for axis in self.layout.axes if axis.name not in axis_names)
         if axes == self.layout.axes:
             return self
-        return _announced(*_observe(self.dataset, self.name, axes, None))
+        return _announced(*_observe(self.dataset, self.name, axes, self.clock))
 
     def aligned(self, item: Hashable | xr.DataArray) -> Any:
         """Another variable as a masked float array, NumPy or dask, that broadcasts against the values."""
@@ -96,7 +98,13 @@ def read_source(
     if not values.size or not values.ndim:
         raise XVariographyError(f"{name!r} has shape {values.shape}: too few values. Check the selection.")
     found = resolve_axes(dataset, name, axes)
-    source, notes = _observe(_cleaned(dataset, name, found), name, found, keep)
+    stations = as_stations(dataset, name, found)
+    if stations is not dataset:
+        dataset, found = stations, resolve_axes(stations, name, found)
+    dataset = _cleaned(dataset, name, found)
+    dated = (dataset.variables.get(key) for _, key, _ in members(found))
+    clock = next((Clock.of(v.values) for v in dated if v is not None and holds_dates(v)), None)
+    source, notes = _observe(dataset, name, found, clock, keep)
     values = source.observations.values
     if isinstance(values, np.ndarray) and np.isnan(np.fmax.reduce(values, axis=None)):
         raise XVariographyError(
@@ -111,7 +119,7 @@ def _cleaned(dataset: xr.Dataset, name: str, axes: tuple[Axis, ...]) -> xr.Datas
     changed = {}
     for _, key, _ in members(axes):
         original = dataset.variables.get(key)
-        if original is not None and not (key in dataset.coords and _is_ready(original)):
+        if original is not None and not (key in dataset.coords and _is_ready(key, original)):
             changed[key] = collapsed(coordinate(dataset, key))
     if changed:
         dataset = dataset.assign_coords(changed)
@@ -120,19 +128,29 @@ def _cleaned(dataset: xr.Dataset, name: str, axes: tuple[Axis, ...]) -> xr.Datas
     return dataset.assign({name: masked(name, dataset.variables[name])})
 
 
-def _is_ready(variable: xr.Variable) -> bool:
+def _is_ready(name: str, variable: xr.Variable) -> bool:
     plain = isinstance(variable.dtype, np.dtype) and variable.dtype.kind in "fiumM"
     encoded = " since " in str(variable.attrs.get("units", "")) or "scale_factor" in variable.attrs
-    return plain and not encoded and variable.ndim < 2 and variable.chunks is None
+    return (
+        plain
+        and not encoded
+        and not may_hide_dates(name, variable)
+        and variable.ndim < 2
+        and variable.chunks is None
+    )
 
 
 def _observe(
-    dataset: xr.Dataset, name: str, axes: tuple[Axis, ...], keep: Collection[str] | None
+    dataset: xr.Dataset,
+    name: str,
+    axes: tuple[Axis, ...],
+    clock: Clock | None,
+    keep: Collection[str] | None = None,
 ) -> tuple[Source, list[str]]:
     """The source on the given axes, and what its user should be told. `keep=None` keeps every axis."""
     variable = dataset.variables[name]
     dims = tuple(map(str, variable.dims))
-    columns, clock = _columns(dataset, axes, dims)
+    columns = _columns(dataset, axes, dims, clock or Clock())
     if keep is not None:
         axes = tuple(a for a in axes if a.name in keep or any(_varies(columns[c]) for c in a.coordinates))
     if not axes:
@@ -142,7 +160,7 @@ def _observe(
     columns = {key: columns[key] for _, key, _ in members(axes)}
     finite, valid = filled(columns)
     layout = Layout(dims, variable.shape, axes, finite)
-    values, notes, merged = variable.data, [], int(dataset.attrs.get("xvariography_merged", 0))
+    values, notes, merged = variable.data, [], int(dataset.attrs.get(MERGED, 0))
     if valid is not None:
         notes += _lost(name, values, valid, [key for key in columns if finite[key] is not columns[key]])
         values = np.where(valid, values, np.nan) if variable.chunks is None else _lazy_where(valid, values)
@@ -150,24 +168,19 @@ def _observe(
         values, count = merge(values, repeats)
         merged += count
         if count and not all(group.expected for group in repeats):
-            notes.append(
-                f"{count} values of {name!r} repeat the position of another ({', '.join(columns)}) and were "
-                "merged into their mean. If another coordinate tells them apart, add it to axes."
-            )
+            notes.append(merged_note(name, count, columns))
     return Source(name, dataset, Observations(values, layout), clock, merged), notes
 
 
 def _columns(
-    dataset: xr.Dataset, axes: tuple[Axis, ...], dims: tuple[str, ...]
-) -> tuple[dict[str, np.ndarray], Clock | None]:
-    columns, clock = {}, None
+    dataset: xr.Dataset, axes: tuple[Axis, ...], dims: tuple[str, ...], clock: Clock
+) -> dict[str, np.ndarray]:
+    columns = {}
     for axis, key, role in members(axes):
         variable = coordinate(dataset, key)
-        if clock is None and holds_dates(variable):
-            clock = Clock.of(variable.values)
-        values = on_globe(key, numbers(key, variable, role, axis.units, clock or Clock()), role)
+        values = on_globe(key, numbers(key, variable, role, axis.units, clock), role)
         columns[key] = spread(values, variable.dims, dims)
-    return columns, clock
+    return columns
 
 
 def _varies(column: np.ndarray) -> bool:

@@ -131,7 +131,7 @@ def read_target(to: Data | Mapping[str, Any], source: Source) -> Target:
     """Place `to` on the source's axes. Source dimensions that it says nothing about are inherited."""
     dataset = target_dataset(to)
     lazy = {str(d): c for v in dataset.variables.values() for d, c in v.chunksizes.items()}
-    dataset, names = supplied_coordinates(dataset, source)
+    names = supplied_coordinates(dataset, source)
     given = {name: _read(dataset, own, name, source) for name, own in names.items()}
     inherited, axes = _inheritance(source, given)
     own_dims = [str(dim) for variable in given.values() for dim in variable.dims]
@@ -146,7 +146,9 @@ def read_target(to: Data | Mapping[str, Any], source: Source) -> Target:
         name: given[name] if name in given else coordinate(source.dataset, name)
         for _, name, _ in members(axes)
     }
-    dims = _output_order([*inherited, *own_dims], axes, variables)
+    roles = [(role, variables[name].dims) for _, name, role in members(axes)]
+    roles += [(c.role, c.dims) for c in candidates(source.dataset, source.name) if c.name in inherited]
+    dims = _output_order([*inherited, *own_dims], roles)
     columns = {}
     for axis, name, role in members(axes):
         values = _column(source, axis, name, role, names.get(name, name), variables[name])
@@ -170,7 +172,9 @@ def _read(dataset: xr.Dataset, own: str, name: str, source: Source) -> xr.Variab
     """A target coordinate, with the source's description where it has none."""
     original = source.dataset.variables.get(name, xr.Variable((), 0))
     dated = holds_dates(original)
-    variable = collapsed(coordinate(dataset, own, source.clock if dated else None))
+    variable = coordinate(dataset, own, source.clock if dated else None)
+    if variable.ndim > 1 and not variable.isnull().any():  # gaps mark cells that are not wanted
+        variable = collapsed(variable)
     if not variable.size:
         raise XVariographyError(f"The target's {own!r} is empty. Check the selection.")
     if dated != holds_dates(variable):
@@ -201,21 +205,17 @@ def _inheritance(
             axes.append(axis)
         elif any(name in given for name in axis.coordinates):
             raise XVariographyError(
-                f"Axis {axis.name!r} needs {listed(axis.coordinates)}, but the target lacks {listed(lacking)}. "
-                "Add it to the target."
+                f"Axis {axis.name!r} needs {listed(axis.coordinates)}, but the target lacks "
+                f"{listed(lacking)}. Add it to the target."
             )
     return tuple(dim for dim in source.layout.dims if dim not in replaced), tuple(axes)
 
 
-def _output_order(
-    dims: list[str], axes: tuple[Axis, ...], variables: Mapping[str, xr.Variable]
-) -> tuple[str, ...]:
+def _output_order(dims: list[str], roles: list[tuple[Role, tuple[Hashable, ...]]]) -> tuple[str, ...]:
     """Batches, time, height, then north and east, as CF recommends."""
 
     def rank(dim: str) -> int:
-        return max(
-            (_ORDER[role] for _, name, role in members(axes) if dim in variables[name].dims), default=0
-        )
+        return max((_ORDER[role] for role, along in roles if dim in along), default=0)
 
     return tuple(sorted(dict.fromkeys(dims), key=rank))
 
@@ -253,7 +253,9 @@ def _with_inherited(
             variable = xr.Variable(original.dims, original.values, variable.attrs)
         dataset = dataset.assign_coords({name: variable})
     differing = [
-        dim for dim in inherited if dim in dataset.dims and not dataset[dim].variable.equals(source.dataset[dim].variable)
+        dim
+        for dim in inherited
+        if dim in dataset.dims and not dataset[dim].variable.equals(source.dataset[dim].variable)
     ]
     dataset = dataset.drop_dims(differing)
     kept = {

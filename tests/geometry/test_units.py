@@ -1,0 +1,66 @@
+from datetime import timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from xvariography import XVariographyError
+from xvariography.geometry.axes import Axis
+from xvariography.geometry.units import as_lag, conversion
+
+TIME = Axis("time", ("time",), units="days")
+SPACE = Axis("space", ("x", "y"), units="m")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "factor"),
+    [
+        ("km", "m", 1000),
+        ("Metres", "kilometers", 0.001),
+        ("ft", "m", 0.3048),
+        ("hours", "days", 1 / 24),
+        ("ms", "s", 0.001),
+        ("hPa", "Pa", 100),
+        ("dbar", "millibars", 100),
+        ("radians", "degrees_east", 57.29577951308232),
+        ("furlong", "furlong", 1),
+        (None, "m", 1),
+    ],
+)
+def test_conversion(first, second, factor):
+    assert conversion(first, second) == pytest.approx(factor, rel=1e-15)
+
+
+@pytest.mark.parametrize("pair", [("m", "hPa"), ("km", "degrees"), ("furlong", "parsec")])
+def test_unlike_units_are_refused(pair):
+    with pytest.raises(XVariographyError, match=f"{pair[0]}.*{pair[1]}"):
+        conversion(*pair)
+
+
+@pytest.mark.parametrize(
+    "lag",
+    [
+        0.25,
+        "0.25",
+        "6h",
+        "6 hours",
+        "5h60min",
+        timedelta(hours=6),
+        np.timedelta64(6, "h"),
+        pd.Timedelta("6h"),
+    ],
+)
+def test_lengths_of_time(lag):
+    assert as_lag(lag, TIME) == pytest.approx(0.25, rel=1e-15)
+
+
+def test_lengths():
+    assert [as_lag(lag, SPACE) for lag in ("50km", "1e3", "1.5e1 m", "inf")] == [50_000, 1000, 15, np.inf]
+
+
+@pytest.mark.parametrize(
+    ("lag", "axis"), [("6h", SPACE), ("far", SPACE), (None, TIME), ("6h", Axis("time", ("step",)))]
+)
+def test_unusable_lags(lag, axis):
+    with pytest.raises(XVariographyError, match=repr(axis.name)):
+        as_lag(lag, axis)
