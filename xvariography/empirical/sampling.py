@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from xvariography.empirical.engines.choice import Plan, plans
+from xvariography.empirical.engines.shifts import find_shifts
 from xvariography.errors import XVariographyError
 from xvariography.geometry.bins import LagBins
-from xvariography.geometry.lattice import grid_dims
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.geometry.search import site_count
 
@@ -39,7 +39,7 @@ def planned(
         thinned, plan = observations, plans(observations, bins, roots)[0]
     if sample is None and plan.pairs > PAIR_BUDGET and plan.seconds > _BUDGET_SECONDS:
         # Grids stay exact wherever the FFT applies. Thinning whole sites keeps each one's series.
-        factors = [factor for factor in layout.factors if roots or not grid_dims(layout, factor)]
+        factors = layout.factors if roots else find_shifts(layout, layout.factors)[2]
         dims = max((factor.dims for factor in factors), key=lambda dims: site_count(layout, dims), default=())
         if site_count(layout, dims) > 1000:
             share = np.sqrt(max(PAIR_BUDGET / plan.pairs, _BUDGET_SECONDS / plan.seconds))

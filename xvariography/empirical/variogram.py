@@ -15,7 +15,7 @@ from xvariography.empirical.reduction import select
 from xvariography.empirical.result import AXES_ATTRIBUTE, FORMAT_VERSION, VERSION_ATTRIBUTE, axes_attribute
 from xvariography.geometry.lags import lag_bins, refuse_oversize
 from xvariography.geometry.lattice import snap
-from xvariography.geometry.observations import Observations
+from xvariography.geometry.observations import Layout, Observations
 from xvariography.io.containers import Data
 from xvariography.io.detection import AxesLike
 from xvariography.io.source import Source, read_source
@@ -124,6 +124,7 @@ def source_variogram(
     if groups:
         parts = [select(parts[0], {groups.along: members}) for members in groups.members]
         coords[groups.name], attrs["group_dimension"] = (groups.name, groups.labels), groups.name
+    lags, tolerance = (_for_axes(setting, source, layout) for setting in (lags, tolerance))
     # The largest group sets the default bins, which all groups share.
     bins = lag_bins(max(parts, key=lambda part: part.values.size).layout, lags, tolerance, slack)
     binnings, described = [bins], {}
@@ -149,3 +150,9 @@ def source_variogram(
         return result
     result = result.assign_coords(described)
     return result.isel(direction=0) if isinstance(direction, Direction | Real) else result
+
+
+def _for_axes(setting: Any, source: Source, layout: Layout) -> Any:
+    """A per-axis setting without the axes that grouping removed."""
+    gone = {axis.name for axis in source.layout.axes if axis not in layout.axes}
+    return {k: v for k, v in setting.items() if k not in gone} if isinstance(setting, Mapping) else setting

@@ -8,10 +8,11 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from xvariography.empirical.engines.base import Engine, dims_of
-from xvariography.empirical.engines.fft import LANES, FFTEngine
+from xvariography.empirical.engines.fft import FFTEngine
 from xvariography.empirical.engines.loop import LoopEngine
 from xvariography.empirical.engines.matrix import LEAF_SITES, MatrixEngine
 from xvariography.empirical.engines.shifts import find_shifts
+from xvariography.empirical.engines.spectra import LANES
 from xvariography.geometry.bins import LagBins
 from xvariography.geometry.lattice import grid_dims, wraps
 from xvariography.geometry.observations import Factor, Layout, Observations
