@@ -1,0 +1,151 @@
+"""What all commands do around their one call: read, check the output, show progress and write."""
+
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+import xarray as xr
+
+import xvariography as xv
+from xvariography.cli.cluster import computing_on
+from xvariography.cli.inputs import expand, fingerprint, open_input
+from xvariography.errors import XVariographyError
+
+if TYPE_CHECKING:
+    from xvariography.io.writing import Output
+
+_DIALECT = ("encoding", "separator", "decimal", "date_order")
+_READING = (*_DIALECT, "group", "missing", "trim")
+_OWN = (
+    "inputs",
+    "variables",
+    "output",
+    "model",
+    "scheduler",
+    "workers",
+    "threads",
+    "quiet",
+    "compress",
+    "restart",
+)
+
+
+class Job:
+    """One run of a command.
+
+    Attributes
+    ----------
+    variables
+        Their names, or a single None where the data are to tell.
+    keywords
+        The options that were given and that the Python function takes.
+    """
+
+    def __init__(self, options: Mapping[str, Any], stack: ExitStack) -> None:
+        given = {name: value for name, value in options.items() if value is not None and value != ()}
+        self._own = {name: given.pop(name, None) for name in _OWN}
+        self._reading = {name: given.pop(name) for name in _READING if name in given}
+        self._stack, self._client = stack, None
+        self.keywords = given
+        self.variables: list[Any] = list(dict.fromkeys(self._own["variables"] or [None]))
+        self.destination: str | None = self._own["output"]
+        self._inputs = expand(self._own["inputs"])
+        self._files = list(self._inputs)  # all that is read
+        self._models: dict[Any, xv.Model] = {}
+        for variable in self.variables if self._own["model"] else ():
+            self._files.append(Path(_filled_in(self._own["model"], var=variable)).expanduser())
+            self._models[variable] = xv.load_model(self._files[-1], variable)
+
+    def data(self) -> xr.Dataset:
+        """Start the workers and open the inputs."""
+        self._client = self._stack.enter_context(
+            computing_on(self._own["scheduler"], self._own["workers"], self._own["threads"])
+        )
+        return self._stack.enter_context(open_input(self._inputs, self._reading, self._client))
+
+    def further_files(self, patterns: Sequence[str]) -> list[Path]:
+        """Files that are read besides the inputs, and so may not be overwritten either."""
+        files = expand(patterns)
+        self._files += files
+        return files
+
+    def second_data(self, files: Sequence[Path]) -> xr.Dataset:
+        """More observations, in the form of the inputs."""
+        return self._stack.enter_context(open_input(files, self._reading, self._client))
+
+    def positions(self, files: Sequence[Path]) -> xr.Dataset:
+        """A target, which shares only the dialect of a table with the inputs."""
+        dialect = {name: value for name, value in self._reading.items() if name in _DIALECT}
+        return self._stack.enter_context(open_input(files, dialect, self._client))
+
+    def keywords_for(self, variable: str | None) -> dict[str, Any]:
+        """The keywords, with the variable's model if one was given."""
+        return self.keywords | ({"model": self._models[variable]} if self._models else {})
+
+    def require_own_outputs(self) -> None:
+        """Refuse one path for the results of several variables."""
+        if len(self.variables) > 1 and self.destination and "{var}" not in self.destination:
+            raise click.UsageError(
+                "Each variable needs its own output. Put {var} in it, as in -o 'out_{var}'."
+            )
+
+    def path(self, variable: str | None, **fields: Any) -> Path:
+        """The output path for a variable, if it harms no input."""
+        path = Path(_filled_in(str(self.destination), var=variable, **fields)).expanduser()
+        for file in self._files:
+            if _lies_in(path, file) or _lies_in(file, path):
+                raise XVariographyError(
+                    f"The output {path} would overwrite the input {file}. Choose another."
+                )
+        return path
+
+    def output(self, variable: str | None) -> "Output":
+        """The checked output for a variable."""
+        from xvariography.io.writing import Output
+
+        compress, restart, quiet = (bool(self._own[name]) for name in ("compress", "restart", "quiet"))
+        output = Output(self.path(variable), compress, not restart, not quiet, fingerprint(self._files))
+        output.check()
+        return output
+
+    def write(self, result: xr.Dataset | xr.DataArray, output: "Output") -> None:
+        """Write a result, and say so."""
+        output.write(result)
+        self.say(f"Wrote {output.path}")
+
+    def stage(self, label: str, variable: str | None) -> AbstractContextManager[Any]:
+        """Show that a step of unknown length is under way."""
+        from xvariography.io.progress import progress_bar
+
+        return progress_bar(f"{label} {variable or ''}".strip(), not self._own["quiet"])
+
+    def say(self, text: object) -> None:
+        """Print to standard output, unless asked to be quiet."""
+        if not self._own["quiet"]:
+            click.echo(text)
+
+
+@contextmanager
+def job_from(options: Mapping[str, Any]) -> Iterator[Job]:
+    """A job whose files and workers are closed at the end."""
+    with ExitStack() as stack:
+        yield Job(options, stack)
+
+
+def _filled_in(template: str, **fields: Any) -> str:
+    """A path with its placeholders replaced. A name from a file cannot lead to another folder."""
+    for name, value in fields.items():
+        if value is None and f"{{{name}}}" in template:
+            raise click.UsageError(f"{template} has {{{name}}} in it, so give --var.")
+        template = template.replace(f"{{{name}}}", re.sub(r"^\.|[^\w.+-]", "_", str(value)))
+    return template
+
+
+def _lies_in(path: Path, other: Path) -> bool:
+    """Whether a path is another, by any link, or is inside it."""
+    real = Path(os.path.realpath(path))
+    return other.exists() and any(part.exists() and part.samefile(other) for part in (real, *real.parents))

@@ -1,0 +1,116 @@
+"""The commands ``variogram`` and ``fit``."""
+
+from typing import Any
+
+import click
+import xarray as xr
+
+import xvariography as xv
+from xvariography.cli import options
+from xvariography.cli.job import Job, job_from
+from xvariography.cli.options import choice, keyword, switch
+
+_FAMILIES = "product_sum general_product_sum product sum metric sum_metric gneiting auto"
+
+
+@click.command()
+@options.inputs_and_output("A .nc, .zarr or .csv path. {var} in it stands for the variable.")
+@options.binning
+@keyword("--direction", "AZIMUTH,...", "Directions, in degrees clockwise from north.")
+@click.option("--direction-tolerance", type=float, metavar="DEGREES", help="Half the width of a direction.")
+@keyword("--bandwidth", "LAG", "How far a pair may stray from a direction's line.")
+@options.reading
+@options.running
+def variogram(direction_tolerance: float | None, bandwidth: Any, **given: Any) -> None:
+    """Compute the sample variogram.
+
+    \b
+    Examples:
+      xvariography variogram pm10.nc --var pm10 -o variogram.nc
+      xvariography variogram pm10.nc --var pm10 --lags space=0:300:20 --lags time=6 -o variogram.csv
+    """
+    with job_from(given) as job:
+        job.require_own_outputs()
+        outputs = {variable: job.output(variable) for variable in job.variables}
+        keywords = job.keywords | _directions(given["direction"], direction_tolerance, bandwidth)
+        data = job.data()
+        for variable, output in outputs.items():
+            with job.stage("Pairing", variable):
+                result = xv.variogram(data, variable, **keywords)
+            job.write(result, output)
+
+
+@click.command()
+@options.inputs_and_output("A .json path, where {var} and {group} stand for those.", required=False)
+@click.option(
+    "--family", type=click.Choice(_FAMILIES.split()), metavar="NAME", help=_FAMILIES.replace(" ", ", ") + "."
+)
+@keyword("--kernels", "[AXIS=]NAME,...", "Such as exponential, spherical or matern. A list nests them.")
+@choice("--method", "joint pairs sequential likelihood", "Pairs and likelihood need the data themselves.")
+@choice("--weights", "auto equal pairs cressie", "Of the bins.")
+@keyword("--order", "AXIS,...", "The nesting order of a product-sum. By default the best.")
+@keyword("--fixed", "PARAMETER=VALUE", "Hold a parameter, as in space.range=200.")
+@keyword("--bounds", "PARAMETER=LOW,HIGH", "Bound a parameter.")
+@switch("--anisotropy", "AXIS", "Fit a geometric anisotropy.")
+@click.option("--rotate", type=float, metavar="AZIMUTH", help="Split space into the axes along and across.")
+@keyword("--center", "LAT,LON", "Where on the sphere azimuths hold.")
+@choice("--norm", "euclidean manhattan squared", "Of a metric term.")
+@click.option("--neighbors", type=int, metavar="N", help="Size of the likelihood's conditioning sets.")
+@keyword("--drift", "NAME,...", "Variables that the likelihood's mean is linear in.")
+@options.binning
+@options.reading
+@options.running
+def fit(**given: Any) -> None:
+    """Fit a model to a variogram or to data, and print it.
+
+    \b
+    Examples:
+      xvariography fit variogram.nc -o model.json
+      xvariography fit pm10.nc --var pm10 --kernels space=exponential --by season -o 'model_{group}.json'
+    """
+    from xvariography.io.writing import writable
+
+    with job_from(given) as job:
+        job.require_own_outputs()
+        for variable in job.variables if job.destination else ():
+            if writable(job.path(variable)).suffix.lower() != ".json":
+                raise click.UsageError(f"A model is saved as JSON, so end {job.destination} in .json.")
+        data = job.data()
+        for variable in job.variables:
+            stored = _stored_variogram(data)
+            with job.stage("Fitting", variable):
+                fitted = xv.fit(*((data, variable) if stored is None else (stored,)), **job.keywords)
+            _save(job, variable, fitted if isinstance(fitted, dict) else {None: fitted})
+
+
+def _directions(azimuths: Any, tolerance: float | None, bandwidth: Any) -> dict[str, Any]:
+    shape = {k: v for k, v in {"tolerance": tolerance, "bandwidth": bandwidth}.items() if v is not None}
+    if not shape:
+        return {}
+    if azimuths is None:
+        raise click.UsageError("--direction-tolerance and --bandwidth need --direction.")
+    if isinstance(azimuths, list):
+        return {"direction": [xv.Direction(azimuth, **shape) for azimuth in azimuths]}
+    return {"direction": xv.Direction(azimuths, **shape)}
+
+
+def _stored_variogram(data: xr.Dataset) -> xr.DataArray | None:
+    from xvariography.empirical.result import is_variogram
+
+    return next(filter(is_variogram, data.data_vars.values()), None)
+
+
+def _save(job: Job, variable: str | None, models: dict[Any, "xv.Model"]) -> None:
+    paths = {group: job.path(variable, group=str(group)) for group in models if job.destination}
+    if len(set(paths.values())) < len(paths):
+        raise click.UsageError(
+            "Each group needs its own output. Put {group} in it, as in 'model_{group}.json'."
+        )
+    for group, model in models.items():
+        heading = [
+            str(part) for part in (variable if len(job.variables) > 1 else None, group) if part is not None
+        ]
+        job.say(f"{', '.join(heading)}:\n{model}" if heading else model)
+        if paths:
+            model.save(paths[group])
+            job.say(f"Wrote {paths[group]}")

@@ -1,0 +1,154 @@
+"""The folder beside an output in which it is made, and from which an interrupted job resumes.
+
+An HDF5 file that is killed while open may be lost whole. So each finished piece is a file of its
+own, which appears by a rename and carries checksums, and the output is assembled only at the end.
+"""
+
+import json
+import os
+import re
+import shutil
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import locket
+import numpy as np
+
+from xvariography.errors import XVariographyError
+
+_VERSION = 1
+_OWN_NAME = re.compile(r"lock|job\.json|draft|replaced|\d+\.piece|[\w.]+\.tmp")
+
+
+class Stage:
+    """The folder ``<output>.partial``. Its `draft` becomes the output."""
+
+    def __init__(self, output: Path) -> None:
+        self.output = output
+        self.folder = output.with_name(output.name + ".partial")
+        self.draft = self.folder / "draft"
+
+    def finished(self) -> set[int]:
+        """The numbers of the saved pieces."""
+        return {int(file.stem) for file in self.folder.glob("*.piece")}
+
+    def save(self, number: int, blocks: Sequence[np.ndarray]) -> None:
+        """Save a piece, wholly or not at all."""
+        temporary = self.folder / "piece.tmp"
+        with temporary.open("wb") as file:
+            np.savez(file, *blocks)
+        _move(temporary, self.folder / f"{number}.piece")
+
+    def load(self, number: int, position: int) -> np.ndarray:
+        """One block of a piece."""
+        file = self.folder / f"{number}.piece"
+        try:
+            with file.open("rb") as stream, np.load(stream) as blocks:
+                return blocks[f"arr_{position}"]
+        except (zipfile.BadZipFile, ValueError, KeyError, EOFError):
+            file.unlink()
+            raise XVariographyError(f"The saved piece {file} was damaged. Run again to redo it.") from None
+
+    def begin(self, identity: str, resume: bool) -> None:
+        """Take over the folder, with the pieces of the same job."""
+        record = {"version": _VERSION, "identity": identity}
+        job = self.folder / "job.json"
+        if not resume:
+            for file in self.folder.glob("*.piece"):
+                file.unlink()
+        if self.finished() and _read_record(job) != record:
+            raise XVariographyError(
+                f"{self.folder} holds an unfinished run with other inputs, settings or software. Repeat that "
+                "run to resume it, or discard it with resume=False (--restart)."
+            )
+        _remove(self.draft)
+        (self.folder / "job.tmp").write_text(json.dumps(record))
+        _move(self.folder / "job.tmp", job)
+
+    def publish(self) -> None:
+        """Put the draft in the output's place."""
+        replaced = self.folder / "replaced"
+        if self.output.exists():
+            shutil.copymode(self.output, self.draft)
+        if self.output.is_dir():  # a rename cannot replace a folder
+            _remove(replaced)
+            self.output.rename(replaced)
+        _move(self.draft, self.output)
+
+    def restore(self) -> None:
+        """Bring back a store that was moved aside for a draft that never took its place."""
+        if (self.folder / "replaced").exists() and not self.output.exists():
+            (self.folder / "replaced").rename(self.output)
+
+
+@contextmanager
+def staged(output: Path, identity: str, resume: bool) -> Iterator[Stage]:
+    """A stage whose draft is published on success. After a failure only finished pieces remain."""
+    stage = Stage(output)
+    _make_folder(stage.folder)
+    with _locked(stage.folder):
+        try:
+            stage.restore()
+            stage.begin(identity, resume)
+            yield stage
+            stage.publish()
+        except BaseException:
+            with suppress(OSError):
+                stage.restore()
+                _remove(stage.draft if stage.finished() else stage.folder)
+            raise
+        for file in stage.folder.glob("*.piece"):  # first, so that none outlives the record of its job
+            file.unlink()
+    shutil.rmtree(stage.folder, ignore_errors=True)
+
+
+def _make_folder(folder: Path) -> None:
+    if folder.exists() and not (
+        folder.is_dir() and all(_OWN_NAME.fullmatch(e.name) or e.name[0] == "." for e in folder.iterdir())
+    ):
+        raise XVariographyError(f"{folder} is in the way: that name is needed for unfinished work. Move it.")
+    folder.mkdir(exist_ok=True)
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """A lock that ends with the process, however that ends."""
+    lock = locket.lock_file(str(folder / "lock"), timeout=0)
+    try:
+        lock.acquire()
+    except locket.LockError:
+        raise XVariographyError(
+            f"Another run is at work in {folder}. Wait for it, or choose another output."
+        ) from None
+    except OSError:  # some cluster file systems have no locks
+        lock = None
+    try:
+        yield
+    finally:
+        if lock is not None:
+            lock.release()
+
+
+def _read_record(job: Path) -> object:
+    try:
+        return json.loads(job.read_text())
+    except (FileNotFoundError, ValueError):
+        return None
+
+
+def _move(source: Path, destination: Path) -> None:
+    """Rename once the content is on the disk, so that a power cut leaves no empty file under the name."""
+    for file in source.rglob("*") if source.is_dir() else [source]:
+        if file.is_file():
+            with file.open("rb+") as stream:
+                os.fsync(stream.fileno())
+    source.replace(destination)
+
+
+def _remove(path: Path) -> None:
+    if path.is_dir():
+        shutil.rmtree(path)
+    else:
+        path.unlink(missing_ok=True)

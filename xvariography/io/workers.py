@@ -1,0 +1,92 @@
+"""Where the graph of one piece runs: on this machine's threads, or on a dask cluster."""
+
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import dask
+from dask.base import get_scheduler
+from dask.local import get_sync
+from dask.system import CPU_COUNT
+from dask.task_spec import Task
+
+_CENSUS_SECONDS = 5
+
+
+class Workers(Protocol):
+    """Runs small graphs side by side."""
+
+    def capacity(self) -> int:
+        """How many graphs to have under way, so that no thread is idle."""
+
+    def submit(self, graph: dict[Any, Any], given: dict[Any, Any], keys: Sequence[Any]) -> list[Any]:
+        """A future per key, the first of which ends the graph. `given` holds earlier graphs' futures."""
+
+
+def active_client() -> Any:
+    """The `distributed.Client` that dask would compute on, or None."""
+    owner = getattr(get_scheduler(), "__self__", None)
+    return owner if hasattr(owner, "scatter") else None
+
+
+@contextmanager
+def current_workers() -> Iterator[Workers]:
+    """The active cluster, or else as many threads as dask is set to use."""
+    if (client := active_client()) is not None:
+        yield _Cluster(client)
+        return
+    count = 1 if get_scheduler() is get_sync else dask.config.get("num_workers", None) or CPU_COUNT
+    pool = ThreadPoolExecutor(count, "xvariography")
+    try:
+        yield _Threads(pool, count)
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+
+
+class _Cluster:
+    def __init__(self, client: Any) -> None:
+        self._client, self._threads, self._counted = client, 0, -float("inf")
+
+    def capacity(self) -> int:
+        if time.monotonic() > self._counted + _CENSUS_SECONDS:  # workers come and go
+            self._threads, self._counted = sum(self._client.nthreads().values()), time.monotonic()
+        return 2 * max(self._threads, 1)
+
+    def submit(self, graph: dict[Any, Any], given: dict[Any, Any], keys: Sequence[Any]) -> list[Any]:
+        return self._client.get(graph | given, list(keys), sync=False)
+
+
+class _Threads:
+    """One thread a graph. Graphs start in order and wait only for earlier ones, so none waits for ever."""
+
+    def __init__(self, pool: ThreadPoolExecutor, count: int) -> None:
+        self._pool, self._count = pool, count
+
+    def capacity(self) -> int:
+        return self._count + 1
+
+    def submit(self, graph: dict[Any, Any], given: dict[Any, Any], keys: Sequence[Any]) -> list[Any]:
+        shared: dict[Any, Future] = {key: Future() for key in keys[1:]}
+        graph = graph | {key: Task(key, future.result) for key, future in given.items()}
+        return [self._pool.submit(_run, graph, keys[0], dict(shared)), *shared.values()]
+
+
+def _run(graph: dict[Any, Any], last: Any, shared: dict[Any, Future]) -> Any:
+    """Compute a graph, and pass on each shared value as soon as it exists."""
+
+    def publish(key: Any, value: Any, *_: Any) -> None:
+        if key in shared:
+            shared.pop(key).set_result(value)
+
+    def publish_constants(_: Any, state: dict[str, Any]) -> None:
+        for key, value in state["cache"].items():
+            publish(key, value)
+
+    try:
+        return get_sync(graph, last, callbacks=[(None, publish_constants, None, publish, None)])
+    except BaseException as error:
+        for future in shared.values():
+            future.set_exception(error)
+        raise
