@@ -15,7 +15,7 @@ from xvariography.fitting.diagnosis import finish
 from xvariography.fitting.lags import Scales, measure
 from xvariography.fitting.optimizer import Quadratic
 from xvariography.fitting.options import Options
-from xvariography.fitting.residuals import krige_sets
+from xvariography.fitting.residuals import STRIDE, krige_sets
 from xvariography.fitting.search import Effort, Solution, search
 from xvariography.fitting.sets import Sets, batches
 from xvariography.fitting.template import Template
@@ -46,15 +46,16 @@ class Likelihood:
 
     def residuals(self, template: Template, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Kriging errors and variances, (sets, 1 + free): each in the data's units, then its derivatives."""
-        evaluate = template.at(x)
-        errors, variances = np.empty((2, self.size, len(x) + 1))
+        padding = -len(x) % STRIDE
+        evaluate = template.at(x, padding)
+        errors, variances = np.empty((2, self.size, 1 + len(x) + padding))
         width = self._sets.members.shape[1]
         work = np.empty((width + self._batches[0].sides.shape[1], width))
         for batch in self._batches:
-            error, variance = np.zeros((2, len(batch.rows), len(x) + 1))
+            error, variance = np.empty((2, len(batch.rows), errors.shape[1]))
             krige_sets(*evaluate(batch.lags), batch.numbers, batch.counts, batch.sides, work, error, variance)
             errors[batch.rows], variances[batch.rows] = error, variance
-        return errors, variances
+        return errors[:, : 1 + len(x)], variances[:, : 1 + len(x)]
 
     def __call__(self, template: Template, x: np.ndarray) -> Quadratic:
         errors, variances = self.residuals(template, x)

@@ -30,10 +30,14 @@ class Parameter:
         """The coordinate of a value."""
         return math.log(value / self.unit) if self.kind == "log" else value / self.unit
 
-    def limited(self, lower: float, upper: float) -> "Parameter":
-        """The parameter within a user's limits, which replace the default ones where they are finite."""
+    def check(self, upper: float) -> None:
+        """Refuse an upper limit that leaves no valid value."""
         if (self.kind == "variance" and upper < 0) or (self.kind == "log" and upper <= 0):
             raise XVariographyError(f"{self.name!r} cannot be {upper:g} or less. Change fixed or bounds.")
+
+    def limited(self, lower: float, upper: float) -> "Parameter":
+        """The parameter within a user's limits, which replace the default ones where they are finite."""
+        self.check(upper)
         if lower == -math.inf or (self.kind != "linear" and lower < 0) or (self.kind == "log" and lower == 0):
             lower = min(self.lower, upper)
         upper = max(self.upper, lower) if upper == math.inf else upper

@@ -4,6 +4,7 @@ import numpy as np
 
 from xvariography._compile import compiled_loop, compiled_sum
 
+STRIDE = 4  # parameters that are differentiated by in one pass
 _LEAST = 1e-13  # of a conditional variance, as a share of the sill
 _DROPPED_BITS = 10  # lags that agree to about 2e-13 are one lag
 
@@ -58,7 +59,7 @@ def number_lags(
     return len(counts), found
 
 
-@compiled_sum
+@compiled_loop
 def krige_sets(
     covariance: np.ndarray,
     slopes: np.ndarray,
@@ -71,70 +72,102 @@ def krige_sets(
 ) -> None:
     """Each set's kriging error and variance, in column 0, and their derivatives in the later columns.
 
-    `sides` is (sets, 1 + drifts, members): the values, then the drifts, with the held-out member at
-    ``counts``. With a the kriging weights negated and followed by 1, and b the dual weights, the
-    variance changes by aᵀ dC a and the error by −aᵀ dC b. `work` has a row per member and per side.
+    `slopes` is (lags, a multiple of `STRIDE`). `sides` is (sets, 1 + drifts, members): the values, then
+    the drifts, with the held-out member at ``counts``. `work` has a row per member and per side.
     """
     for one in range(len(counts)):
-        m, rows = counts[one], sides.shape[1]
-        entry = 0
+        m, entry = counts[one], 0
         for p in range(m + 1):
             for q in range(p + 1):
                 work[p, q] = covariance[index[one, entry]]
                 entry += 1
-        for k in range(rows):
+        for k in range(sides.shape[1]):
             for q in range(m + 1):
                 work[m + 1 + k, q] = sides[one, k, q]
-        # Cholesky by columns, which also whitens the sides. Column m is left undivided: it holds the
-        # simple kriging variance and the simple kriging error of each side.
-        for q in range(m + 1):
-            pivot, inverse = work[q], 1.0
-            for p in range(q, m + 1 + rows):
-                row, total = work[p], 0.0
-                for k in range(q):
-                    total += row[k] * pivot[k]
-                if p > q:
-                    row[q] = (row[q] - total) * inverse
-                else:
-                    row[q] = max(row[q] - total, _LEAST * covariance[0])
-                    inverse = 1 / np.sqrt(row[q]) if q < m else 1.0
-                    row[q] = inverse if q < m else row[q]
-        a, b = work[m], work[m + 1]
-        for k in range(m + 2, m + 1 + rows):  # Gram-Schmidt on the drifts
-            drift, norm, along = work[k], 0.0, 0.0
-            for q in range(m):
-                norm += drift[q] * drift[q]
-                along += drift[q] * b[q]
-            if norm == 0:
+        rows = m + 1 + sides.shape[1]
+        _factorize(work, m, rows, _LEAST * covariance[0])
+        _remove_drifts(work, m, rows)
+        errors[one, 0], variances[one, 0] = work[m + 1, m], work[m, m]
+        _solve_back(work, m)
+        _differentiate(work, m, slopes, index[one], errors[one], variances[one])
+
+
+@compiled_sum
+def _factorize(work: np.ndarray, m: int, rows: int, least: float) -> None:
+    """Cholesky's factor, with inverse pivots, which also whitens the rows from m on.
+
+    Column m is left undivided: it holds the simple kriging variance, and the error of each side.
+    """
+    for q in range(m + 1):
+        inverse = 1.0
+        for p in range(q, rows):
+            total = work[p, q]
+            for k in range(q):
+                total -= work[p, k] * work[q, k]
+            if p > q:
+                work[p, q] = total * inverse
+            elif q < m:
+                work[p, q] = inverse = 1 / np.sqrt(max(total, least))
+            else:
+                work[p, q] = max(total, least)
+
+
+@compiled_sum
+def _remove_drifts(work: np.ndarray, m: int, rows: int) -> None:
+    """From simple to universal kriging, one drift at a time by Gram-Schmidt. A zero drift is skipped."""
+    for k in range(m + 2, rows):
+        norm = 0.0
+        for q in range(m):
+            norm += work[k, q] * work[k, q]
+        for p in range(m, rows if norm > 0 else m):
+            if m + 1 < p <= k:
                 continue
-            for later in range(k + 1, m + 1 + rows):
-                row, total = work[later], 0.0
-                for q in range(m):
-                    total += drift[q] * row[q]
-                for q in range(m + 1):
-                    row[q] -= total / norm * drift[q]
-            gap = drift[m] / norm
+            total = -work[k, m] if p == m else 0.0
+            for q in range(0 if p == m else m):
+                total += work[k, q] * work[p, q]
             for q in range(m + 1):
-                a[q] += gap * drift[q]
-                b[q] -= along / norm * drift[q]
-        error, variance = errors[one], variances[one]
-        error[0], variance[0] = b[m], a[m]
-        a[m], b[m] = 1.0, 0.0
-        for p in range(m - 1, -1, -1):
-            row = work[p]
-            weight, dual = a[p] * row[p], b[p] * row[p]
-            a[p], b[p] = -weight, dual
-            for q in range(p):
-                a[q] -= weight * row[q]
-                b[q] -= dual * row[q]
-        error, variance, entry = error[1:], variance[1:], 0
+                work[p, q] -= total / norm * work[k, q]
+
+
+@compiled_sum
+def _solve_back(work: np.ndarray, m: int) -> None:
+    """Turn row m into a, the kriging weights negated and then 1, and the next into the dual weights b."""
+    work[m, m], work[m + 1, m] = 1.0, 0.0
+    for p in range(m - 1, -1, -1):
+        weight, dual = work[m, p] * work[p, p], work[m + 1, p] * work[p, p]
+        work[m, p], work[m + 1, p] = -weight, dual
+        for q in range(p):
+            work[m, q] -= weight * work[p, q]
+            work[m + 1, q] -= dual * work[p, q]
+
+
+@compiled_sum
+def _differentiate(
+    work: np.ndarray, m: int, slopes: np.ndarray, index: np.ndarray, error: np.ndarray, variance: np.ndarray
+) -> None:
+    """The variance changes by aᵀ dC a and the error by −aᵀ dC b. Four parameters share each pass."""
+    a, b = work[m], work[m + 1]
+    for k in range(0, slopes.shape[1], STRIDE):
+        e0 = e1 = e2 = e3 = v0 = v1 = v2 = v3 = 0.0
+        entry = 0
         for p in range(m + 1):
             for q in range(p + 1):
-                half = 0.5 if p == q else 1.0
-                square, cross = 2 * half * a[p] * a[q], half * (a[p] * b[q] + a[q] * b[p])
-                lag = index[one, entry]
-                for k in range(len(error)):
-                    slope = slopes[lag, k]
-                    variance[k] += square * slope
-                    error[k] -= cross * slope
+                square, cross = 2 * a[p] * a[q], a[p] * b[q] + a[q] * b[p]
+                if p == q:
+                    square, cross = square / 2, cross / 2
+                row = slopes[np.uint32(index[entry]), k:]
+                e0, e1, e2, e3 = (
+                    e0 - cross * row[0],
+                    e1 - cross * row[1],
+                    e2 - cross * row[2],
+                    e3 - cross * row[3],
+                )
+                v0, v1, v2, v3 = (
+                    v0 + square * row[0],
+                    v1 + square * row[1],
+                    v2 + square * row[2],
+                    v3 + square * row[3],
+                )
                 entry += 1
+        error[k + 1], error[k + 2], error[k + 3], error[k + 4] = e0, e1, e2, e3
+        variance[k + 1], variance[k + 2], variance[k + 3], variance[k + 4] = v0, v1, v2, v3

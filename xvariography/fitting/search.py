@@ -9,6 +9,7 @@ from typing import Protocol, Self
 
 import numpy as np
 
+from xvariography._threads import single_threaded
 from xvariography.errors import XVariographyError
 from xvariography.fitting.lags import Scales
 from xvariography.fitting.optimizer import Quadratic, descend
@@ -82,6 +83,7 @@ class Solution:
         return dict(zip(self.template.space.names, self.x, strict=True))
 
 
+@single_threaded()  # the matrices are too small to share out
 def search(objective: Objective, options: Options, effort: Effort, start: Solution | None = None) -> Solution:
     """The best model of one family. Parameters that share a name with those of `start` begin there."""
     rough, choice = objective.thinned(effort.start_size), objective.thinned(effort.choice_size)

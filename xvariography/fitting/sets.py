@@ -126,16 +126,19 @@ def _packed(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def _sides(sets: Sets, members: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """Per set: its values less the held-out one, the constant, and a basis of its further drifts."""
     values = np.asarray(sets.values[members], dtype=np.float64)
-    sides = [values - values[:, -1:], np.ones(members.shape)]
+    basis = []
     if sets.drift is not None and sets.drift.shape[1]:
         known = (np.arange(members.shape[1]) < counts[:, None])[:, :, None]
         drift = np.asarray(sets.drift[members], dtype=np.float64)
         drift -= drift[:, :1]
+        drift -= np.sum(drift * known, axis=1, keepdims=True) / counts[:, None, None]
         drift /= np.maximum(np.abs(drift).max(axis=1, keepdims=True), 1e-300)
         _, singular, directions = np.linalg.svd(drift * known, full_matrices=False)
         inverse = np.divide(1, singular, out=np.zeros_like(singular), where=singular > _DEPENDENT)
-        sides += list(np.einsum("smp,skp,sk->ksm", drift, directions, inverse))
-    return np.stack(sides, axis=1)
+        basis = list(np.einsum("smp,skp,sk->ksm", drift, directions, inverse))
+        for term in basis:  # kriging errors stay the same, and the values now show the residual's scale
+            values -= term * np.sum(term * known[:, :, 0] * values, axis=1, keepdims=True)
+    return np.stack([values - values[:, -1:], np.ones(members.shape), *basis], axis=1)
 
 
 def _lag_columns(axes: tuple[Axis, ...], anisotropic: Axis | None) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from xvariography.errors import XVariographyError
 from xvariography.fitting.components import Component, Ranged, anisotropy_parameters
-from xvariography.fitting.families import FAMILY_CLASSES
+from xvariography.fitting.families import family_of
 from xvariography.fitting.lags import Lags, Scales
 from xvariography.fitting.options import JOINT, Options
 from xvariography.fitting.parameters import Parameter, Space, Values
@@ -29,7 +29,7 @@ class Template:
     def __init__(self, options: Options, scales: Scales, floor: float = 0.0) -> None:
         self.options, self.scales, self.floor = options, scales, floor
         order = (options.order if options.family == "product_sum" else None) or options.slots
-        self.family = FAMILY_CLASSES[options.family](options, {slot: self._slot(slot) for slot in order})
+        self.family = family_of(options, {slot: self._slot(slot) for slot in order})
         self.components = [component for group in self.family.groups for component in group]
         self._stretch = anisotropy_parameters(options)
         stretched = options.anisotropic and options.anisotropic.name
@@ -46,6 +46,10 @@ class Template:
         known = self.parameters(self.space.values(self.space.start))
         self._check_limits(list(known))
         self.derived_limits = {n: limits[n] for n in known if n in limits and n not in parameters}
+        for name, (_, upper) in self.derived_limits.items():
+            Parameter(name, "log" if name == "sill" or name.split(".")[-1] == "k" else "variance", 1).check(
+                upper
+            )
 
     def parameters(self, values: Values) -> dict[str, Any]:
         """The model's own parameters, from those of the fit."""
@@ -75,8 +79,8 @@ class Template:
             anisotropy = anisotropy._replace(azimuth=anisotropy.azimuth % 180)
         return self.family.build(values, anisotropy)
 
-    def at(self, x: np.ndarray) -> Callable[[Lags], tuple[np.ndarray, np.ndarray]]:
-        """A function of lags that gives the covariances (n,) at `x` and their derivatives (n, free)."""
+    def at(self, x: np.ndarray, padding: int = 0) -> Callable[[Lags], tuple[np.ndarray, np.ndarray]]:
+        """A function of lags that gives the covariances (n,) and their derivatives (n, free + padding)."""
         coefficients, slopes = self.differentiate(self._coefficients, x)
         terms, values = len(self.family.terms), self.space.values(x)
         moved, steps = [], []
@@ -85,7 +89,7 @@ class Template:
             step[index] = _STEP if x[index] + _STEP <= self.space.upper[index] else -_STEP
             moved.append((self.space.names[index], self.space.values(x + step)))
             steps.append(step / _STEP**2)
-        chain = np.vstack([slopes, *steps])
+        chain = np.vstack([slopes, *steps]) @ np.eye(len(x), len(x) + padding)
 
         def evaluate(lags: Lags) -> tuple[np.ndarray, np.ndarray]:
             rows = self._rows(lags, values, moved, coefficients[:terms], coefficients[terms + 1 :])

@@ -17,6 +17,7 @@ from xvariography.geometry.observations import Layout, Observations
 MOST_OBSERVATIONS = 200_000  # by default
 _PILOT_SETS = 1500
 _STRETCH = 20.0  # of one axis at a time, to find the neighbours that share its position
+_TICKS = 2.0**20  # per length
 _GROWTH = 1.25  # from one tree of earlier points to the next
 
 
@@ -31,6 +32,8 @@ class Ordered:
         """The sets of all observations, or of about `most`, with nearness in units of `lengths`."""
         sets = self.sets
         parts = [axis.embed(sets.columns[axis.name]) / lengths[axis.name] for axis in sets.axes]
+        # On a lattice many neighbours tie. Rounding breaks the ties alike in any units.
+        parts = [np.rint((part - part[0]) * _TICKS) for part in parts]
         first = 1 + (0 if sets.drift is None else sets.drift.shape[1])  # earlier ones only settle the mean
         stride = 1 if most is None else max(len(sets.values) // most, 1)
         width = min(neighbors, int(np.diff(self.bounds).max()) - 1)
@@ -59,7 +62,7 @@ def vecchia_likelihood(
     if len(lengths) > 1 and len(ordered.sets.values) > neighbors + 1:
         pilot = Likelihood(ordered.conditioned(lengths, min(neighbors, 20), _PILOT_SETS))
         plain = Options(options.axes, "metric", candidates=("exponential",))
-        lengths = _metric_lengths(search(pilot, plain, QUICK))
+        lengths = _metric_lengths(search(pilot, plain, QUICK), lengths)
     return Likelihood(ordered.conditioned(lengths, neighbors), options.anisotropic)
 
 
@@ -110,9 +113,12 @@ def _spacings(layout: Layout) -> dict[str, float]:
     return spacings
 
 
-def _metric_lengths(metric: Solution) -> dict[str, float]:
+def _metric_lengths(metric: Solution, spacings: Mapping[str, float]) -> dict[str, float]:
+    """Lengths that a metric model finds equally far, each a spacing times a power of √2 up to 1."""
     values = metric.template.space.values(metric.x)
-    return {name: 1 / values[f"{name}.scale"] for name in metric.template.options.axis_names}
+    steps = {name: values[f"{name}.scale"] * spacing for name, spacing in spacings.items()}
+    powers = {name: round(2 * np.log2(min(steps.values()) / step)) for name, step in steps.items()}
+    return {name: spacings[name] * 2 ** (power / 2) for name, power in powers.items()}
 
 
 def _earlier(parts: list[np.ndarray], held: np.ndarray, width: int) -> np.ndarray:
