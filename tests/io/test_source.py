@@ -1,5 +1,6 @@
 import dask
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -35,6 +36,10 @@ def test_explicit_axes():
     layout = read_source(grid(), axes=["lon", "lat"]).layout
     assert [(a.kind, a.units) for a in layout.axes] == [("circle", "degrees"), ("euclidean", "degrees")]
     assert layout.batch_dims == ("time",)
+
+
+def test_numbered_columns():
+    assert described(pd.DataFrame(np.eye(3)), 2, axes={"space": (0, 1)}) == {"space": ("0", "1", None)}
 
 
 def test_bare_dimensions_count_cells():

@@ -75,6 +75,11 @@ def test_headings_give_names_and_units(read):
     assert (source.name, source.array.units, source.layout.axes[1].units) == ("PM10", "µg/m³", "m")
 
 
+def test_degrees_west_and_a_slash_in_a_name(read):
+    source = read_source(read("lat,lon (°W),Cu/Zn\n1,20,3\n2,30,4\n"), "Cu/Zn")
+    assert (source.name, rows(source).tolist()) == ("Cu_Zn", [[1, -20, 3], [2, -30, 4]])
+
+
 def test_labels_stay_text(read):
     assert read("station,x,v\n007,1,2\n08,2,3\n").station.values.tolist() == ["007", "08"]
 
@@ -92,12 +97,13 @@ def test_dates_in_several_columns(read, text):
     [
         (CLEAN.replace("S1", "Mü").encode("cp1252"), "Windows-1252"),
         (CLEAN + "Source: the agency\n", "line 32"),
+        (CLEAN.replace(",\n", "\n"), "Line 19 has 5 of 6 cells"),
         (
             re.sub(r"2005-01-(\d\d)", lambda m: str(38352 + int(m[1])), CLEAN).replace("time", "date"),
             "2005-01-10",
         ),
     ],
-    ids=["code page", "footnote", "serial dates"],
+    ids=["code page", "footnote", "short rows", "serial dates"],
 )
 def test_guesses_are_announced(read, content, message):
     with pytest.warns(XVariographyWarning, match=message):

@@ -79,6 +79,13 @@ def test_the_same_place_in_another_convention_is_the_same_to_the_last_bit():
         assert column({"lon": lon}, source, "lon") == data.lon.values.tolist()
 
 
+def test_part_of_a_float32_grid_matches_and_nearby_places_stay_apart():
+    lat = np.float32(-9.833798 + 1.6666546 * np.arange(6))
+    source = read_source(grid(lat=lat, lon=np.float32([8.1, 8.3])))
+    assert column({"lat": lat[:3]}, source, "lat") == source.layout.coordinates["lat"].ravel()[:3].tolist()
+    assert column({"lon": [8.1, 8.10001]}, source, "lon") == [8.1, 8.10001]
+
+
 def test_x_and_y_serve_a_target_without_latitude(sample):
     source, to = read_source(sample("pm10_germany_2005")), {"x": [500], "y": [5500]}
     assert match_space(source, to).layout.axes[0].coordinates == ("x", "y")

@@ -1,5 +1,6 @@
 """From a labelled coordinate to the float64 column that a layout holds."""
 
+import re
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 
 import numpy as np
@@ -15,6 +16,7 @@ from xvariography.io.precision import principal_longitude, widen
 from xvariography.io.roles import UNREAD, role_of, units_of
 
 ANGLE_LIMITS = {"latitude": 90.0, "longitude": 360.0}
+_REVERSED = r"(°|deg|degrees?[ _]|deg[ _])(w|west|s|south)"
 
 
 def coordinate(dataset: xr.Dataset, name: str, clock: Clock | None = None) -> xr.Variable:
@@ -52,6 +54,7 @@ def numbers(name: str, variable: xr.Variable, role: Role, units: str | None, clo
     elif holds_dates(variable):
         values = clock.to_days(values)
     if role in ANGLE_LIMITS:
+        values = -values if re.fullmatch(_REVERSED, own_units or "", re.IGNORECASE) else values
         own_units, units = own_units if quantity_of(own_units) == "angle" else None, "degrees"
     try:
         factor = conversion(own_units, units)

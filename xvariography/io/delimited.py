@@ -37,8 +37,9 @@ def sniff(text: str, separator: str | None) -> Dialect:
     found = [pair for pair in tried if pair is not None]
     if not found:
         raise XVariographyError(
-            "Found no header with rows of numbers under it. A table needs a line that names its columns, "
-            "such as 'lat,lon,time,value'; if it has one, give the separator (--separator)."
+            "Found no header with rows of numbers under it. A table needs a line of names, such as "
+            "'lat,lon,time,value', and one row per observation. If it has them, check its quotes or set "
+            "separator (--separator)."
         )
     return max(found, key=lambda pair: pair[0])[1]
 
@@ -117,6 +118,8 @@ def read_rows(text: str, dialect: Dialect, missing: list[str], as_text: bool) ->
     except pd.errors.ParserError as error:
         problem = str(error).split("error:")[-1].strip()
         raise XVariographyError(f"The rows under the header are uneven ({problem}). Check quotes.") from None
+    if not isinstance(frame.index, pd.RangeIndex):  # pandas takes surplus cells of a first row for an index
+        raise XVariographyError(f"Line {dialect.skip + 1} has far more cells than the header. Name them.")
     frame.index = pd.RangeIndex(dialect.skip + 1, dialect.skip + 1 + len(frame))
     _check_lengths(frame, body, dialect)
     frame = _without_notes(frame.dropna(how="all").iloc[:, : len(headings)], headings)
@@ -127,18 +130,31 @@ def read_rows(text: str, dialect: Dialect, missing: list[str], as_text: bool) ->
 def _check_lengths(frame: pd.DataFrame, body: str, dialect: Dialect) -> None:
     width = len(dialect.headings)
     extra = frame.iloc[:, width:].notna().any(axis=1)
-    if not isinstance(frame.index, pd.RangeIndex) or extra.any():
+    if extra.any():
         raise XVariographyError(
             f"Line {extra.idxmax()} has more cells than the header's {width}. Name every column, and put "
             f"quotes round any text or decimal comma that holds the separator {dialect.separator!r}."
         )
-    lines = body.split("\n") if dialect.separator == " " else [body[body.rfind("\n") + 1 :]]
-    for _, row in _rows(lines[-_HEAD_LINES:], dialect.separator):
-        if 1 < len(row) < width and re.search(r"\d", row[-1]):
-            raise XVariographyError(
-                f"The row {' '.join(row)!r} has {len(row)} of {width} cells: the file may be cut short. "
-                "Complete it, with NaN for a missing value."
-            )
+    suspects = frame.index[frame[width - 1].isna() & (frame.notna().sum(axis=1) > 1)]
+    lines = body.split("\n") if suspects.size else []
+    if len(lines) - len(frame) not in (0, 1):  # some cell spans lines, so rows and lines do not correspond
+        return
+    counts = {n: len(_cells(lines[n - dialect.skip - 1], dialect.separator)) for n in suspects}
+    short = [line for line, count in counts.items() if count < width]
+    if not short:
+        return
+    problem = f"Line {short[-1]} has {counts[short[-1]]} of {width} cells"
+    if dialect.separator == " " or short[-1] == dialect.skip + len(lines):
+        raise XVariographyError(f"{problem}: the file may be cut short. Write NaN for a missing value.")
+    warnings.warn(
+        f"{problem}. In all {len(short)} such lines, the last cells are taken as the missing ones.",
+        XVariographyWarning,
+        stacklevel=5,
+    )
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    return next((row for _, row in _rows([line], separator)), [])
 
 
 def _without_notes(frame: pd.DataFrame, headings: list[str]) -> pd.DataFrame:

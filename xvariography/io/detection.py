@@ -141,7 +141,7 @@ def resolve_axes(dataset: xr.Dataset, name: str, axes: AxesLike) -> tuple[Axis, 
     if axes is None:
         groups = _detect(dataset, name)
     elif isinstance(axes, Mapping):
-        groups = {key: [value] if isinstance(value, str) else list(value) for key, value in axes.items()}
+        groups = {key: list(value) if np.ndim(value) else [str(value)] for key, value in axes.items()}
     else:
         groups = {}
         for item in [axes] if isinstance(axes, str) else axes:
@@ -149,7 +149,7 @@ def resolve_axes(dataset: xr.Dataset, name: str, axes: AxesLike) -> tuple[Axis, 
                 groups[item.name] = _recall(dataset, name, item)
             else:
                 groups[item] = [item]
-    groups = {key: [spelled(dataset, item) for item in group] for key, group in groups.items()}
+    groups = {key: [spelled(dataset, str(item)) for item in group] for key, group in groups.items()}
     used = [coordinate for group in groups.values() for coordinate in group]
     if not groups or not all(groups.values()) or len(set(used)) < len(used):
         raise XVariographyError(

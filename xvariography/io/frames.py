@@ -31,8 +31,8 @@ def split_heading(heading: Any) -> tuple[str, dict[str, str]]:
     text = " ".join(str(heading).split())
     match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", text)
     if match is None:
-        return text, {}
-    return match[1], {"units": match[2].strip(), "long_name": text}
+        return text.replace("/", "_"), {}  # NetCDF allows no slash in a name
+    return match[1].replace("/", "_"), {"units": match[2].strip(), "long_name": text}
 
 
 def frame_dataset(frame: pd.DataFrame, date_order: DateOrder | None = None) -> xr.Dataset:

@@ -7,6 +7,7 @@ import numpy as np
 from xvariography.geometry.axes import wrap_longitude
 
 _LARGEST_GRID_SIDE = 200_000
+_SINGLE = 2 * float(np.finfo(np.float32).eps)
 
 
 def widen(values: np.ndarray, magnitude: float = 0.0) -> np.ndarray:
@@ -22,14 +23,14 @@ def widen(values: np.ndarray, magnitude: float = 0.0) -> np.ndarray:
     wide = _shortest_decimals(distinct)
     known = ~np.isnan(wide)
     if known.sum() > 2:
-        wide[known] = _evened(wide[known], rounding(distinct, magnitude))
+        wide[known] = _evened(wide[known], rounding(distinct), magnitude)
     return np.asarray(wide[where]).reshape(values.shape)
 
 
-def rounding(values: np.ndarray, magnitude: float = 0.0) -> float:
-    """How far rounding may have moved values of this type and size."""
-    largest = max(float(np.fmax.reduce(np.abs(values), axis=None, initial=0.0)), magnitude)
-    return largest * (2.4e-7 if values.dtype == np.float32 else 1e-14)
+def rounding(values: np.ndarray) -> float:
+    """How far a few roundings may have moved values of this type and size."""
+    largest = float(np.fmax.reduce(np.abs(values), axis=None, initial=0.0))
+    return largest * (_SINGLE if values.dtype == np.float32 else 1e-13)
 
 
 def _shortest_decimals(values: np.ndarray) -> np.ndarray:
@@ -46,10 +47,11 @@ def _shortest_decimals(values: np.ndarray) -> np.ndarray:
     return wide.reshape(values.shape)
 
 
-def _evened(values: np.ndarray, tolerance: float) -> np.ndarray:
+def _evened(values: np.ndarray, tolerance: float, magnitude: float) -> np.ndarray:
     """Sorted values on an even spacing, a simple fraction if one fits; unchanged if they are uneven."""
     index = np.arange(values.size)
     step = (values[-1] - values[0]) / index[-1]
+    tolerance = max(tolerance, min(magnitude * _SINGLE, 1e-3 * step))
     error = np.abs(values[0] + step * index - values).max()
     if error <= 1e-6 * tolerance or error > 2 * tolerance or tolerance > 0.25 * step:
         return values
@@ -73,8 +75,6 @@ def principal_longitude(longitude: np.ndarray) -> np.ndarray:
     return np.where(outside, wrap_longitude(np.round(wrap_longitude(longitude), 12)), longitude)
 
 
-def snap(values: np.ndarray, anchors: np.ndarray, tolerance: float) -> np.ndarray:
-    """The values, each moved onto the nearest anchor if that is within the tolerance."""
-    anchors = np.unique(anchors)
-    nearest = anchors[np.searchsorted((anchors[1:] + anchors[:-1]) / 2, values)]
-    return np.where(np.abs(nearest - values) <= tolerance, nearest, values)
+def nearest(values: np.ndarray, anchors: np.ndarray) -> np.ndarray:
+    """For each value, the index of the nearest of the sorted anchors."""
+    return np.asarray(np.searchsorted((anchors[1:] + anchors[:-1]) / 2, values))

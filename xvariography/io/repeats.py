@@ -1,6 +1,6 @@
 """Cells at one position: the first holds the mean of all their values, and the others NaN."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -109,16 +109,20 @@ def _suspects(keys: list[np.ndarray]) -> np.ndarray:
 
 def merge(values: Any, repeats: list[Repeats]) -> tuple[Any, int]:
     """The merged values, and how many were absorbed. Lazy values are counted as if all were valid."""
-    known = ~np.isnan(values)
-    total, count = np.where(known, values, 0).astype(np.float64), known.astype(np.float32)
+    if len(repeats) == 1:  # the usual case, which needs no counts of the array's size
+        means = _replaced(values.copy(), repeats[0], _group_means)
+    else:
+        known = ~np.isnan(values)
+        total, count = np.where(known, values, 0).astype(np.float64), known.astype(np.float32)
+        for group in repeats:
+            total, count = _replaced(total, group, _group_sums), _replaced(count, group, _group_sums)
+        means = (total / np.where(count > 0, count, np.nan)).astype(values.dtype)
+    if isinstance(values, np.ndarray):
+        return means, int(np.count_nonzero(np.isnan(means)) - np.count_nonzero(np.isnan(values)))
     remaining = float(values.size)
     for group in repeats:
-        total, count = _pooled(total, group), _pooled(count, group)
         cells = np.prod([values.shape[position] for position in group.positions])
         remaining *= 1 - (group.cells[0].size - group.starts.size) / cells
-    means = (total / np.where(count > 0, count, np.nan)).astype(values.dtype)
-    if isinstance(values, np.ndarray):
-        return means, int(known.sum() - np.count_nonzero(count))
     return means, round(values.size - remaining)
 
 
@@ -130,17 +134,17 @@ def merged_note(name: str, count: int, coordinates: Iterable[str]) -> str:
     )
 
 
-def _pooled(array: Any, repeats: Repeats) -> Any:
-    """The array with each group's sum in its first cell, and zero in the others."""
+def _replaced(array: Any, repeats: Repeats, pool: Callable[[np.ndarray, np.ndarray], np.ndarray]) -> Any:
+    """The array with the repeated cells replaced by what `pool` makes of them. NumPy changes in place."""
     front = tuple(range(len(repeats.positions)))
     moved = np.moveaxis(array, repeats.positions, front)
     if isinstance(array, np.ndarray):
-        moved[repeats.cells] = _group_sums(moved[repeats.cells], repeats.starts)
+        moved[repeats.cells] = pool(moved[repeats.cells], repeats.starts)
         return array
     import dask.array as da
 
     picked = moved[repeats.cells[0]] if len(front) == 1 else moved.vindex[repeats.cells]  # type: ignore[attr-defined]
-    sums = picked.rechunk({0: -1}).map_blocks(_group_sums, repeats.starts, dtype=array.dtype)
+    sums = picked.rechunk({0: -1}).map_blocks(pool, repeats.starts, dtype=array.dtype)
     index = tuple(range(array.ndim))
     arguments = [moved, index, sums, (array.ndim, *index[len(front) :])]
     for place, cells in zip(front, repeats.cells, strict=True):
@@ -154,6 +158,13 @@ def _group_sums(picked: np.ndarray, starts: np.ndarray) -> np.ndarray:
     sums = np.zeros_like(picked)
     sums[starts] = np.add.reduceat(picked, starts, axis=0)
     return sums
+
+
+def _group_means(picked: np.ndarray, starts: np.ndarray) -> np.ndarray:
+    known = ~np.isnan(picked)
+    count = _group_sums(known.astype(np.float64), starts)
+    total = _group_sums(np.where(known, picked, 0).astype(np.float64), starts)
+    return (total / np.where(count > 0, count, np.nan)).astype(picked.dtype)
 
 
 def _patch(block: np.ndarray, sums: np.ndarray, *pairs: np.ndarray) -> np.ndarray:

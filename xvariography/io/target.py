@@ -12,7 +12,6 @@ from xvariography.geometry.axes import Axis, Role
 from xvariography.geometry.observations import Layout
 from xvariography.io.containers import Data
 from xvariography.io.coordinates import (
-    ANGLE_LIMITS,
     align,
     collapsed,
     coordinate,
@@ -26,7 +25,7 @@ from xvariography.io.coordinates import (
 from xvariography.io.dates import Clock, holds_dates
 from xvariography.io.detection import HORIZONTAL, best, candidates
 from xvariography.io.matching import check_all_used, supplied_coordinates, target_dataset
-from xvariography.io.precision import rounding, snap
+from xvariography.io.precision import nearest, rounding
 from xvariography.io.roles import text_attribute, units_of, upward
 from xvariography.io.source import Source, read_source
 
@@ -234,9 +233,21 @@ def _in_source_units(
 def _column(source: Source, axis: Axis, name: str, role: Role, own: str, variable: xr.Variable) -> np.ndarray:
     """A layout column. Values within rounding of the source's become equal to them: a zero lag is exact."""
     values = on_globe(own, _in_source_units(source, axis, name, role, own, variable), role)
-    single = np.float32 in (variable.dtype, source.dataset[name].dtype)
-    tolerance = rounding(values.astype(np.float32) if single else values, ANGLE_LIMITS.get(role, 0.0))
-    return snap(values, source.layout.coordinates[name], tolerance / 2 if single else 10 * tolerance)
+    column, original = source.layout.coordinates[name].ravel(), coordinate(source.dataset, name)
+    if np.float32 in (variable.dtype, original.dtype) and not holds_dates(variable):
+        # Compare what was stored: widening a part of a grid need not give what widening all of it does.
+        stored = _in_source_units(source, axis, name, role, own, variable.astype(np.float64))
+        anchors = numbers(name, original.astype(np.float64), role, axis.units, Clock())
+        anchors = spread(anchors, original.dims, source.layout.dims).ravel()
+        tolerance = max(rounding(stored.astype(np.float32)), rounding(anchors.astype(np.float32))) / 4
+        stored, anchors = on_globe(own, stored, role), on_globe(name, anchors, role)
+        order = np.argsort(anchors)  # NaN sorts last, and is near nothing
+        anchors, column = anchors[order], column[order]
+    else:
+        anchors = column = np.sort(column)
+        stored, tolerance = values, max(rounding(values), 1e-12 * (role == "longitude"))
+    index = nearest(stored, anchors)
+    return np.where(np.abs(anchors[index] - stored) <= tolerance, column[index], values)
 
 
 def _with_inherited(
