@@ -97,7 +97,7 @@ class Ranged(Component):
 
     def _distance(self, values: Values, chords: Chords) -> Any:
         if self.slot != JOINT:
-            return chords[self.slot]
+            return chords[self.axes[0]]
         scaled = [values[f"{name}.scale"] * chords[name] for name in self.axes]
         if self.norm == "manhattan":
             return sum(scaled)

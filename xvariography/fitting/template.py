@@ -7,7 +7,7 @@ import numpy as np
 
 from xvariography.errors import XVariographyError
 from xvariography.fitting.components import Component, Ranged, anisotropy_parameters
-from xvariography.fitting.families import family_of
+from xvariography.fitting.families import Family, family_of
 from xvariography.fitting.lags import Lags, Scales
 from xvariography.fitting.options import JOINT, Options
 from xvariography.fitting.parameters import Parameter, Space, Values
@@ -28,8 +28,7 @@ class Template:
 
     def __init__(self, options: Options, scales: Scales, floor: float = 0.0) -> None:
         self.options, self.scales, self.floor = options, scales, floor
-        order = (options.order if options.family == "product_sum" else None) or options.slots
-        self.family = family_of(options, {slot: self._slot(slot) for slot in order})
+        self.family = self._family()
         self.components = [component for group in self.family.groups for component in group]
         self._stretch = anisotropy_parameters(options)
         stretched = options.anisotropic and options.anisotropic.name
@@ -130,6 +129,11 @@ class Template:
     def _anisotropy(self, values: Values) -> Anisotropy | None:
         shape = {parameter.name.rpartition(".")[2]: values[parameter.name] for parameter in self._stretch}
         return Anisotropy(**shape, center=self.options.center) if shape else None
+
+    def _family(self) -> Family:
+        options = self.options
+        order = (options.order if options.family == "product_sum" else None) or options.slots
+        return family_of(options, {slot: self._slot(slot) for slot in order})
 
     def _slot(self, slot: str) -> list[Component]:
         options, kernels = self.options, self.options.kernels[slot]
