@@ -124,9 +124,9 @@ def test_nonseparability_of_simulated_fields(family):
         warnings.simplefilter("always")
         ratio = xv.nonseparability(data, axes=["x", "time"], lags=6)
         xv.nonseparability(xv.variogram(data, axes=["x", "time"], lags=13))
-    h, u = np.ix_(steps[1:4], steps[1:4])
+    h, u = np.ix_(steps[:4], steps[:4])
     np.testing.assert_allclose(
-        ratio[1:4, 1:4], covariance(h, u) / covariance(h, 0) / covariance(0, u), atol=0.05
+        ratio[:4, :4], covariance(h, u) / covariance(h, 0) / covariance(0, u), atol=0.05
     )
     assert ["product-sum" in str(warning.message) for warning in caught] == [True, True] * (
         family == "metric"

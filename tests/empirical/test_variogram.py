@@ -106,9 +106,17 @@ def test_a_group_equals_its_own_variogram(by, name, label, pick):
     data, axes, edges = CASES["stations by months"]
     data = data.transpose("site", "time")
     lags = {"time": edges["time"]} if by == "site" else edges
-    grouped = xv.variogram(data, axes=axes, lags=lags, by=by)
+    grouped = xv.variogram(data, axes=axes, lags=edges, by=by)
     assert grouped.dims[0] == name
     assert_matches(grouped.sel({name: label}), observations_of(pick(data), axes), lags)
+
+
+def test_binned_labels_group_stations(tmp_path):
+    data, axes, edges = CASES["stations by months"]
+    bands = xr.DataArray(pd.cut(data.depth.values, [0, 50, 100]), dims="site", name="band")
+    xv.variogram(data, axes=axes, lags=edges, by=bands).to_netcdf(tmp_path / "bands.nc")
+    deep = xr.load_dataarray(tmp_path / "bands.nc").sel(band="(50, 100]")
+    assert_matches(deep, observations_of(data.isel(site=data.depth > 50), axes), edges)
 
 
 def test_seasons_come_in_calendar_order_and_empty_groups_are_nan():
@@ -126,9 +134,7 @@ def test_a_sample_is_seeded_recorded_and_the_same_when_lazy(case):
     assert (half.sample_fraction, half.seed) == (pytest.approx(0.5, abs=0.01), 0)
     assert half.n_pairs.sum() / whole.n_pairs.sum() == pytest.approx(0.25, rel=0.25)
     assert half.weighted(half.n_pairs).mean() == pytest.approx(1, rel=0.25)
-    lazy = xv.variogram(
-        data.chunk({data.dims[0]: 200}), axes=axes, lags=edges, sample=int(data.count()) / 2 // 1
-    )
+    lazy = xv.variogram(data.chunk({data.dims[0]: 200}), axes=axes, lags=edges, sample=int(data.count()) // 2)
     assert lazy.sample_fraction == pytest.approx(0.5, abs=0.01)
     xr.testing.assert_allclose(xv.variogram(data.chunk(200), axes=axes, lags=edges, sample=0.5), half)
     assert not half.equals(xv.variogram(data, axes=axes, lags=edges, sample=0.5, seed=1))

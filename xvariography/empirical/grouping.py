@@ -78,6 +78,8 @@ def find_groups(source: Source, by: By) -> Groups:
     codes, found = pd.factorize(labels.values, sort=True)
     if not len(found):
         raise XVariographyError(f"The labels {name!r} are all missing. Group by something else.")
+    if isinstance(found[0], pd.Interval):  # which NetCDF cannot hold
+        found = np.array([str(label) for label in found])
     order = np.arange(len(found))
     if found.dtype.kind in "OU" and set(found) <= set(_SEASONS):
         order = np.argsort([_SEASONS.index(label) for label in found])

@@ -75,7 +75,7 @@ def nonseparability(
     Returns
     -------
     DataArray
-        The ratio on the variogram's bins. It is NaN where a marginal correlation is below 0.1.
+        The ratio per bin: 1 on the marginals, and elsewhere NaN where a marginal correlation is below 0.1.
 
     Examples
     --------
@@ -109,7 +109,9 @@ def nonseparability(
     joint = (1 - gamma / top).reset_coords(drop=True)
     first, second = (1 - _at_zero(gamma, zeros).reset_coords(drop=True) / top for zeros in ([axis], others))
     ratio = joint / (first.where(first >= _LEAST_CORRELATION) * second.where(second >= _LEAST_CORRELATION))
-    _warn_if_unsuited(ratio, first + second - joint, gamma.n_pairs, dims)
+    crossed = (gamma[f"{axis}_lag"] > 0) & (sum(gamma[f"{name}_lag"] for name in others) > 0)
+    _warn_if_unsuited(ratio.where(crossed), first + second - joint, gamma.n_pairs, dims)
+    ratio = ratio.where(crossed, 1)
     attrs = {"long_name": "non-separability ratio", "units": "1"}
     return xr.DataArray(
         ratio.transpose(*gamma.dims).values, gamma.coords, gamma.dims, "nonseparability", attrs

@@ -68,7 +68,7 @@ def variogram_map(
     layout, slack = snap(source.layout)
     axis = horizontal_axis(layout.axes)
     raster = _raster(layout, axis, width, max_lag)
-    refuse_oversize({"north_lag": raster.side, "east_lag": raster.side})
+    refuse_oversize({"north_lag": raster.side, "east_lag": raster.side}, "width= or max_lag=")
     tied = next(factor.axes for factor in layout.factors if axis in factor.axes)
     zero = {other.name: _span(layout, other) for other in tied if other != axis}
     edges = {other.name: [0.0] for other in layout.axes}

@@ -77,13 +77,13 @@ def per_axis(setting: Any, axes: tuple[Axis, ...], keyword: str) -> dict[str, An
     return dict(setting)
 
 
-def refuse_oversize(sizes: Mapping[str, int]) -> None:
+def refuse_oversize(sizes: Mapping[str, int], remedy: str = "lags=, such as edges that widen") -> None:
     """Raise if a result with these dimensions would not be workable."""
     if (cells := prod(sizes.values())) > MAX_CELLS:
         shape = " × ".join(f"{size:,} ({name})" for name, size in sizes.items())
         raise XVariographyError(
             f"{shape} makes {cells:,} lag bins, which need {cells * 8 * (2 + len(sizes)) / 1e9:,.1f} GB; "
-            f"the limit is {MAX_CELLS:,} bins. Ask for fewer with lags=, such as edges that widen."
+            f"the limit is {MAX_CELLS:,} bins. Ask for fewer with {remedy}."
         )
 
 

@@ -19,7 +19,7 @@ from xvariography.geometry.observations import Factor, Layout, Observations
 from xvariography.geometry.pieces import Limits
 from xvariography.geometry.search import in_reaches, site_columns, site_count
 
-_TILE_CELLS = 3e6  # the most that an engine is given at once
+_TILE_CELLS = 4e6  # the most that an engine is given at once
 _LISTED_PAIRS = 1e6  # the longest list of site pairs that an engine should hold
 
 
@@ -83,7 +83,7 @@ def _loop(work: _Work) -> Plan:
     members, n_axes = work.sites(work.factors[-1:]), len(work.layout.axes)
     curved = sum(axis.kind != "euclidean" for axis in work.layout.axes)
     nanoseconds = work.pairs * (2 + 5 * n_axes + 8 * curved) + work.cells * (50 + 900 * work.valid)
-    tile = Limits(_TILE_CELLS / 3)
+    tile = Limits(_TILE_CELLS / 4)
     return Plan(
         LoopEngine(work.factors, work.bins, work.roots), 1e-9 * nanoseconds + 5e-4 * members, work.pairs, tile
     )
@@ -129,7 +129,9 @@ def _fft(work: _Work) -> list[Plan]:
     )
     engine = FFTEngine(work.factors, work.bins, work.roots, shifts, rings, explicit)
     padding = ring_count * work.sites(explicit) * plane / work.cells
-    tile = work.tile(_TILE_CELLS / max(1, padding / 2), {rings.dim: 3} if rings else {}, explicit)
+    # A cut across a transformed dimension adds padding, so the others go first.
+    preference = dict.fromkeys(dims_of(explicit), 3.0) | ({rings.dim: 6.0} if rings else {})
+    tile = work.tile(_TILE_CELLS / max(1, padding / 2), preference, explicit)
     return [Plan(engine, 1e-9 * nanoseconds + 1e-3, work.pairs, tile)]
 
 
