@@ -243,3 +243,9 @@ def test_a_constant_field_is_refused(method):
     data = xr.DataArray(np.full((9, 9), 0.1), {"a": np.arange(9.0), "b": np.arange(9.0)}, name="z")
     with pytest.raises(xv.XVariographyError, match="constant"):
         xv.fit(data, axes=["a", "b"], method=method)
+
+
+def test_an_axis_without_lags_is_warned_of(exact):
+    with pytest.warns(xv.XVariographyWarning, match="along 'b'"):
+        model = xv.fit(exact.isel(b_lag=[0]), kernels=KERNELS)
+    assert "b.range" in model.report.undetermined

@@ -11,7 +11,6 @@ from scipy import special
 import xvariography as xv
 from tests.models.reference import PLANE, SPHERE, TIME, matrix
 from xvariography.geometry.axes import Axis
-from xvariography.models.kernels import CardinalSine
 
 LAGS = np.linspace(0.01, 12, 50)
 R, CUT = LAGS / 3, np.minimum(LAGS / 3, 1)
@@ -34,7 +33,7 @@ def along(kernel, lag):
         (xv.Circular(2, 3), 1 - 2 / np.pi * (np.arcsin(CUT) + CUT * np.sqrt(1 - CUT**2))),
         (xv.HoleEffect(2, 3), np.cos(np.pi * R)),
         (xv.HoleEffect(2, 3, 0.7), np.exp(-0.7 * R) * np.cos(np.pi * R)),
-        (CardinalSine(2, 3), np.sin(R) / R),
+        (xv.CardinalSine(2, 3), np.sin(R) / R),
         *(
             (xv.Matern(2, 3, nu), 2 ** (1 - nu) / special.gamma(nu) * R**nu * special.kv(nu, R))
             for nu in (0.05, 0.5, 1, 1.5, 2.5, 3.7, 20)

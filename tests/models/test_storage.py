@@ -9,7 +9,6 @@ import xarray as xr
 
 import xvariography as xv
 from tests.models.reference import SPHERE, TIME
-from xvariography.models.report import FitReport
 from xvariography.models.storage import MAX_BYTES, model_from_json
 
 FIXTURE = Path(__file__).with_name("model_v1.json")
@@ -28,7 +27,7 @@ MODEL = (
 )._bind(
     [SPHERE, TIME],
     "K",
-    FitReport("sum", "likelihood", None, 1.5, 9.0, True, 80, 3, ("k",), (), {"sill": 0.2}),
+    xv.FitReport("sum", "likelihood", None, 1.5, 9.0, True, 80, 3, ("k",), (), {"sill": 0.2}),
 )
 
 

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 import xvariography as xv
 from tests.models.reference import matrix
 from xvariography.geometry.axes import Axis
-from xvariography.models.kernels import CardinalSine
 from xvariography.models.storage import model_from_json
 
 KINDS = [
@@ -18,7 +17,7 @@ KINDS = [
     xv.Circular,
     xv.Matern,
     xv.HoleEffect,
-    CardinalSine,
+    xv.CardinalSine,
 ]
 SHAPES = [("euclidean", 1)] * 3 + [("euclidean", 2), ("euclidean", 3), ("sphere", 2), ("circle", 1)]
 

@@ -12,8 +12,11 @@ from xvariography.errors import XVariographyError
 from xvariography.fitting.lags import Lags, lags_after_zero, measure
 from xvariography.fitting.least_squares import Loss, Misfit
 from xvariography.fitting.options import Options, choose
+from xvariography.fitting.search import Effort
 
 LOSSES: dict[str, Loss] = {"auto": "deviance", "equal": "squared", "pairs": "squared", "cressie": "relative"}
+# Bins hardly show how smooth a field is, and kriging with a wrong Gaussian overshoots.
+BINNED_EFFORT = Effort(gaussian_handicap=1.25)
 
 
 def binned_misfit(sample: SampleVariogram, weights: str | np.ndarray, options: Options) -> Misfit:
@@ -71,13 +74,13 @@ def _weights(sample: SampleVariogram, weights: str | np.ndarray) -> np.ndarray:
         return np.ones(counts.shape) if weights == "equal" else counts
     # Pairs share observations, so a bin's precision grows far more slowly than its count. Kriging
     # uses the short lags, whose few bins would otherwise be outvoted by the many long ones.
-    return np.sqrt(counts) * nearness(list(sample.mean_lags.values()))
+    return np.sqrt(counts) * nearness(list(sample.mean_lags.values()), steepness=50)
 
 
-def nearness(lags: list[np.ndarray]) -> Any:
+def nearness(lags: list[np.ndarray], steepness: float) -> Any:
     """A weight that falls with the lag along each axis, measured against the longest."""
     shares = [np.nan_to_num(lag) / (np.nanmax(lag, initial=0) or 1.0) for lag in lags]
-    return np.prod([1 / (1 + 20 * share) for share in shares], axis=0)
+    return np.prod([1 / (1 + steepness * share) for share in shares], axis=0)
 
 
 def _lags(sample: SampleVariogram, used: np.ndarray, options: Options) -> Lags:

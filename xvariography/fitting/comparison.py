@@ -19,7 +19,7 @@ from xvariography.models.kernels import Kernel, Matern, Nugget
 from xvariography.models.metric import Metric
 
 _MODEL_KEYWORDS = ("order", "fixed", "bounds", "anisotropy", "center", "norm")
-_REPORTED = ("n_parameters", "objective", "criterion", "converged")
+_REPORTED = ("converged", "n_parameters", "objective", "criterion")
 
 
 def compare(
@@ -47,8 +47,8 @@ def compare(
     -------
     DataFrame
         One row per candidate, indexed by rank (with `by`, by group and rank), with the columns ``family``,
-        ``kernels``, ``n_parameters``, ``objective``, ``criterion`` and ``converged`` of its `FitReport`,
-        and the ``model``. The lowest criterion, a misfit with a penalty for parameters, comes first.
+        ``kernels`` and ``model``, and the ``converged``, ``n_parameters``, ``objective`` and ``criterion``
+        of its `FitReport`. The lowest criterion, a misfit with a penalty for parameters, is first.
 
     Examples
     --------
@@ -99,7 +99,7 @@ def _table(families: Sequence[str] | None, alternatives: Sequence[Any], problem:
         assert model.report is not None
         names = ", ".join(f"{slot}: {_label(kernel)}" for slot, kernel in _kernels(model).items())
         reported = {name: getattr(model.report, name) for name in _REPORTED}
-        rows.append({"family": model.report.family, "kernels": names, **reported, "model": model})
+        rows.append({"family": model.report.family, "kernels": names, "model": model, **reported})
     return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -65,19 +65,22 @@ class Ranged(Component):
         unit = scales.longest[first] ** power / reach
         start, lower, upper = (unit * v**power for v in (start, _SHORTEST * shortest, options.reach))
         parameters = [Parameter(self.name("range"), "log", start, lower, upper, unit)]
-        parameters += [self._extra(name, options) for name in cls._extra if name not in settled]
+        parameters += [self._extra(name, options) for name in cls._extra]
         for name in self.axes if self.slot == JOINT else ():
             ratio, room = scales.longest[first] / scales.longest[name], 1.0 if name == first else 1e4
             parameters.append(Parameter(f"{name}.scale", "log", ratio, ratio / room, ratio * room, ratio))
         return parameters
 
     def _extra(self, name: str, options: Options) -> Parameter:
+        kind: Literal["log", "linear"] = "log" if name == "nu" else "linear"
+        if (value := KERNELS[self.kernel][1].get(name)) is not None:
+            return Parameter(self.name(name), kind, value, value, value)
         if name == "nu":
             most = 10.0 if self.norm == "euclidean" else 0.5
-            return Parameter(self.name(name), "log", min(most, 1.0), 0.1, most)
+            return Parameter(self.name(name), kind, min(most, 1.0), 0.1, most)
         dimension = sum(axis.dimension for axis in options.axes if axis.name in self.axes)
         least = 0.0 if dimension == 1 else math.pi / math.tan(math.pi / (2 * dimension))
-        return Parameter(self.name(name), "linear", least + 0.5, least, least + 20)
+        return Parameter(self.name(name), kind, least + 0.5, least, least + 20)
 
     def correlation(self, values: Values, chords: Chords) -> np.ndarray:
         form = self._build(values, 1.0, None)._form
@@ -91,8 +94,8 @@ class Ranged(Component):
         return self._build(values, values[self.sill], anisotropy)
 
     def _build(self, values: Values, sill: float, anisotropy: Anisotropy | None) -> Structure:
-        cls, settled = KERNELS[self.kernel]
-        extra: dict[str, Any] = {n: settled[n] if n in settled else values[self.name(n)] for n in cls._extra}
+        cls = KERNELS[self.kernel][0]
+        extra: dict[str, Any] = {name: values[self.name(name)] for name in cls._extra}
         return cls(sill, values[self.name("range")], anisotropy=anisotropy, **extra)
 
     def _distance(self, values: Values, chords: Chords) -> Any:

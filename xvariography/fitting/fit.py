@@ -107,7 +107,7 @@ def fit(  # type: ignore[misc]
     >>> vg = xv.variogram(ds, "pm10", axes={"space": ("x", "y"), "time": "time"}, lags=lags)
     >>> model = xv.fit(vg, kernels={"space": "exponential", "time": "spherical"}, weights="equal")
     >>> round(model.report.objective), model.report.converged
-    (50, True)
+    (48, True)
     """
     model = {"family": family, "kernels": kernels, "order": order, "fixed": fixed, "bounds": bounds}
     request = Request(

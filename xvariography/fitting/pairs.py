@@ -42,7 +42,8 @@ def pair_misfit(
     chords = {axis.name: axis.chord(pairs.lags[axis.name]) for axis in layout.axes}
     axis = options.anisotropic
     vectors = (axis.embed(pairs.second[axis.name]) - axis.embed(pairs.first[axis.name])).T if axis else None
-    factors = nearness(list(chords.values())) if weights == "auto" else np.ones(len(pairs.gamma))
+    # A sample already crowds towards short lags, and steep weights would waste most of its pairs.
+    factors = nearness(list(chords.values()), steepness=3 if weights == "auto" else 0)
     result = misfit(lags_after_zero(chords, axis, vectors), pairs.gamma, factors, LOSSES[weights])
     return replace(result, independent=min(result.independent, len(np.unique(pairs.cells))))
 

@@ -15,7 +15,7 @@ from xvariography.empirical.result import SampleVariogram, is_variogram, read_va
 from xvariography.empirical.sampling import generator
 from xvariography.empirical.variogram import source_variogram
 from xvariography.errors import XVariographyError, XVariographyWarning
-from xvariography.fitting.binned import binned_misfit, given_weights
+from xvariography.fitting.binned import BINNED_EFFORT, binned_misfit, given_weights
 from xvariography.fitting.diagnosis import finish
 from xvariography.fitting.directions import Rotation, regional_center
 from xvariography.fitting.options import Options, choose, read_options
@@ -35,7 +35,7 @@ _KEYWORDS = {  # those of `Request` that each method can use
     "likelihood": {"axes", "by", "sample", "seed", "rotate", "neighbors", "drift"},
 }
 _EFFORTS = {
-    "joint": Effort(),
+    "joint": BINNED_EFFORT,
     "pairs": Effort(starts=6, start_size=5000, choice_size=30_000, precision=0.1),
     "likelihood": Effort(starts=4, start_size=500, choice_size=3000, precision=1.0, iterations=100),
 }
@@ -131,8 +131,17 @@ def _binned(variogram: xr.DataArray, request: Request) -> Makers:
 def _binned_problem(sample: SampleVariogram, weights: Any, options: Options, method: str) -> Problem:
     if method == "sequential":
         return Problem(options, partial(fit_sequential, sample, weights))
-    label = weights if isinstance(weights, str) else "given"
-    return _problem(binned_misfit(sample, weights, options), options, method, label, sample.value_units)
+    misfit = binned_misfit(sample, weights, options)
+    for name in (name for name, chords in misfit.lags.chords.items() if not chords.any()):
+        warnings.warn(
+            f"No bin has a lag above zero along {name!r}, so that part of the model is arbitrary. "
+            "Use longer lags, or leave the axis out.",
+            XVariographyWarning,
+            stacklevel=4,
+        )
+    return _problem(
+        misfit, options, method, weights if isinstance(weights, str) else "given", sample.value_units
+    )
 
 
 def _problem(objective: Objective, options: Options, method: str, weights: str | None, units: Any) -> Problem:

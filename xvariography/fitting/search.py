@@ -61,6 +61,7 @@ class Effort:
     choice_size: int = 200_000
     precision: float = 1e-4  # of the last descent, as a multiple of the objective's resolution
     iterations: int = 300
+    gaussian_handicap: float = 1.0  # the factor by which a Gaussian must lower the misfit to be picked
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,13 +95,13 @@ def search(objective: Objective, options: Options, effort: Effort, start: Soluti
         best = solve(choice, first, first.space.nearest(start.template.space.values(start.x)))
     if choice is not rough and start is None:
         best = solve(choice, first, best.x)
-    best = _choose(choice, options, best)
+    best = _choose(choice, options, best, effort.gaussian_handicap)
     if effort.starts > 1:
         rival = solve(rough, best.template, best.x) if choice is not rough else best
         rival = _restart(rough, rival, effort.starts // 2, seed=1)
         rival = solve(choice, rival.template, rival.x) if choice is not rough else rival
         if _is_better(choice, rival, best):
-            best = _choose(choice, options, rival)
+            best = _choose(choice, options, rival, effort.gaussian_handicap)
     return polish(objective, best.template, best.x, effort)
 
 
@@ -148,8 +149,11 @@ def _template(objective: Objective, options: Options) -> Template:
     return template
 
 
-def _is_better(objective: Objective, rival: Solution, best: Solution) -> bool:
-    return rival.value < best.value - 10 * objective.resolution(best.value)
+def _is_better(objective: Objective, rival: Solution, best: Solution, handicap: float = 1.0) -> bool:
+    more, fewer = (
+        sum(k.count("gaussian") for k in s.template.options.kernels.values()) for s in (rival, best)
+    )
+    return rival.value * handicap ** (more - fewer) < best.value - 10 * objective.resolution(best.value)
 
 
 def _restart(objective: Objective, best: Solution, count: int, seed: int) -> Solution:
@@ -175,7 +179,7 @@ def _restart(objective: Objective, best: Solution, count: int, seed: int) -> Sol
     return best
 
 
-def _choose(objective: Objective, options: Options, best: Solution) -> Solution:
+def _choose(objective: Objective, options: Options, best: Solution, handicap: float) -> Solution:
     """Change one kernel or the order at a time, for as long as that helps."""
     moves = [partial(_other_orders, options)]
     for slot in options.slots:
@@ -190,7 +194,7 @@ def _choose(objective: Objective, options: Options, best: Solution) -> Solution:
             except XVariographyError:  # a candidate that is not valid on these axes
                 continue
             rival = solve(objective, template, template.space.carried(before.coordinates))
-            best = rival if _is_better(objective, rival, best) else best
+            best = rival if _is_better(objective, rival, best, handicap) else best
         unchanged = unchanged + 1 if best is before else 1
         if unchanged == len(moves):
             break

@@ -9,11 +9,11 @@ from scipy.optimize import minimize_scalar
 
 from xvariography.empirical.result import SampleVariogram
 from xvariography.errors import XVariographyError
-from xvariography.fitting.binned import binned_misfit
+from xvariography.fitting.binned import BINNED_EFFORT, binned_misfit
 from xvariography.fitting.diagnosis import finish
 from xvariography.fitting.least_squares import Misfit
 from xvariography.fitting.options import Options
-from xvariography.fitting.search import Effort, search
+from xvariography.fitting.search import search
 from xvariography.geometry.axes import Axis
 from xvariography.models.base import Model
 from xvariography.models.families import Sum
@@ -87,12 +87,14 @@ def _marginal(
             f"The marginal variogram of {name!r} needs pairs at zero lag on the other axes, and has too few. "
             "Pass tolerance={axis: lag} for those axes, or use method='pairs', which needs none."
         )
+    if not sample.gamma[counts > 0].any():
+        raise XVariographyError(f"The values are constant along {name!r}. Leave that axis out with axes=.")
     own = {key: limits for key, limits in options.limits.items() if key.startswith(f"{name}.")}
     limits = {"nugget" if key == nugget else key: pair for key, pair in own.items() if key != f"{name}.k"}
     alone = replace(options, axes=(axis,), family="sum", order=None, limits=limits)
     along = replace(sample, axes=(axis,), n_pairs=counts, mean_lags={name: sample.mean_lags[name]})
     misfit = binned_misfit(along, weights, alone)
-    model = finish(misfit, search(misfit, alone, Effort()), "sequential", None, None)
+    model = finish(misfit, search(misfit, alone, BINNED_EFFORT), "sequential", None, None)
     assert isinstance(model, Sum) and model.report is not None
     lists = {"on_bound": model.report.on_bound, "undetermined": model.report.undetermined}
     renamed = {k: tuple(nugget if n == "nugget" else n for n in v if n != "sill") for k, v in lists.items()}
