@@ -194,6 +194,8 @@ def _choose(objective: Objective, options: Options, best: Solution, handicap: fl
             except XVariographyError:  # a candidate that is not valid on these axes
                 continue
             rival = solve(objective, template, template.space.carried(before.coordinates))
+            if not rival.converged:  # the last kernel's best can lie far along a ridge of this one's
+                rival = min(rival, solve(objective, template, template.space.start), key=lambda s: s.value)
             best = rival if _is_better(objective, rival, best, handicap) else best
         unchanged = unchanged + 1 if best is before else 1
         if unchanged == len(moves):

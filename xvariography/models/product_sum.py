@@ -1,5 +1,6 @@
 """The nested product-sum model of Tadić et al. (2019), and its published forms."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -237,7 +238,7 @@ def _k_from_sills(own: list[float], sill: Any) -> list[float]:
     else:
         sills = [own[0], *_per_level("sill", sill, len(own) - 1)]
     levels = zip(sills, own[1:], sills[1:], strict=False)
-    return [(inner + added - outer) / positive("The sill", inner) / added for inner, added, outer in levels]
+    return [math.fsum([a, b, -outer]) / positive("The sill", a) / b for a, b, outer in levels]
 
 
 def _intermediate_sills(own: list[float], sill: float) -> list[float]:
