@@ -1,6 +1,7 @@
 """How targets are cut into chunks."""
 
 from collections.abc import Mapping
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from dask.system import CPU_COUNT
 from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
 from xvariography.kriging.arrangement import Arrangement, dims_of
+from xvariography.kriging.plan.reach import Reach
 
 Chunks = tuple[tuple[int, ...], ...]
 ChunksLike = int | str | Mapping[str, Any]
@@ -17,10 +19,17 @@ ChunksLike = int | str | Mapping[str, Any]
 _MOST_CELLS = 1 << 22  # in a chunk
 _MOST_TARGETS = 1 << 19  # a few seconds of work
 _LEAST_TARGETS = 1 << 10
+_MOST_IN_REACH = 18_000_000  # source cells that a chunk draws on, which set a task's memory
+_WORTH_HALVING = 0.8  # the share of those that half a chunk may still need
 
 
 def choose_chunks(
-    arrangement: Arrangement, target: Layout, given: ChunksLike | None, share: float, spread: bool
+    arrangement: Arrangement,
+    source: Layout,
+    target: Layout,
+    given: ChunksLike | None,
+    share: float,
+    spread: bool,
 ) -> Chunks:
     """The given chunks, completed with our own.
 
@@ -47,7 +56,31 @@ def choose_chunks(
     ):
         dim = max(free, key=lambda name: sizes[name] / scale[name])
         sizes[dim] = -(-sizes[dim] // 2)
+    if np.prod(source.shape) > _MOST_IN_REACH:
+        sizes = _within_memory(Reach(arrangement, source, target), source, target, sizes, fixed)
     return normalize_chunks(tuple(fixed.get(dim, sizes[dim]) for dim in target.dims), target.shape)
+
+
+def _within_memory(
+    reach: Reach, source: Layout, target: Layout, sizes: dict[str, int], fixed: Mapping[str, Any]
+) -> dict[str, int]:
+    """Halve a chunk while a central one draws on too much of the source, and halving helps."""
+
+    def drawn_on(sizes: dict[str, int]) -> int:
+        chunk = tuple(
+            (dim, (((n - sizes[dim]) // 2, (n + sizes[dim]) // 2),))
+            for dim, n in zip(target.dims, target.shape, strict=True)
+        )
+        near = {dim: sum(b - a for a, b in runs) for dim, runs in reach.sites(chunk) + reach.slices(chunk)}
+        return prod(near.get(dim, n) for dim, n in zip(source.dims, source.shape, strict=True))
+
+    while (cells := drawn_on(sizes)) > _MOST_IN_REACH:
+        halves = [sizes | {dim: -(-size // 2)} for dim, size in sizes.items() if dim not in fixed]
+        best = min(halves, key=drawn_on, default=sizes)
+        if drawn_on(best) > _WORTH_HALVING * cells:
+            break
+        sizes = best
+    return sizes
 
 
 def _requested(target: Layout, given: ChunksLike | None) -> dict[str, tuple[int, ...]]:

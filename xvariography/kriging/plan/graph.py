@@ -6,16 +6,19 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
+from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
+from dask.sizeof import sizeof
 from dask.task_spec import List, Task, TaskRef
 
 from xvariography.geometry.observations import Layout
-from xvariography.kriging.block import Sites, index_sites
+from xvariography.kriging.block import Block, Sites, index_sites
 from xvariography.kriging.context import Setup
 from xvariography.kriging.fields import Known, Wanted
 from xvariography.kriging.plan.chunking import Chunks
 from xvariography.kriging.plan.pieces import Constants, Pieces
 from xvariography.kriging.plan.reach import Reach, Region, as_index, compact_order
+from xvariography.kriging.solve.dense import DenseSystem
 from xvariography.kriging.task import Prepared, predict, prepare
 
 
@@ -47,7 +50,30 @@ def kriging_graph(setup: Setup, known: Known, wanted: Wanted, chunks: Chunks, to
         key = (name, 0, *number)
         layer[key] = Task(key, _predict, shared, prepared(chunk), dtype, *targets.arguments(chunk))
     graph = HighLevelGraph.from_collections(name, layer | constants.layer, dependencies=constants.arrays)
-    return da.Array(graph, name, ((3,), *chunks), meta=np.empty((0,) * (1 + len(chunks)), dtype))
+    return da.Array(
+        graph, name, ((setup.method.rows,), *chunks), meta=np.empty((0,) * (1 + len(chunks)), dtype)
+    )
+
+
+def chunked_like(array: Any, like: Any) -> Any:
+    """An array that broadcasts to `like`, in its chunks if that is lazy.
+
+    Dask's own alignment would put an array in memory into the graph, and cut a lazy one into slivers.
+    """
+    if not isinstance(like, da.Array) or not np.ndim(array):
+        return array
+    chunks = tuple(sizes if n > 1 else (1,) for sizes, n in zip(like.chunks, array.shape, strict=True))
+    if isinstance(array, da.Array) and array.chunks == chunks:
+        return array
+    token, dims = tokenize(getattr(array, "name", array), chunks), tuple(map(str, range(array.ndim)))
+    constants, name = Constants(token), f"aligned-{token}"
+    pieces = Pieces(array, dims, constants)
+    layer: dict[Any, Any] = {
+        (name, *number): Task((name, *number), np.asarray, pieces.task(chunk))
+        for number, chunk in chunk_regions(dims, chunks)
+    }
+    graph = HighLevelGraph.from_collections(name, layer | constants.layer, dependencies=constants.arrays)
+    return da.Array(graph, name, chunks, meta=np.empty((0,) * array.ndim, array.dtype))
 
 
 def chunk_regions(dims: tuple[str, ...], chunks: Chunks) -> list[tuple[tuple[int, ...], Region]]:
@@ -81,6 +107,15 @@ class Side:
 def rebuild(form: Any, layout: Layout, region: Region, arrays: Mapping[int, np.ndarray]) -> Any:
     """The `Known` or `Wanted` of a region, from `Side.arguments`."""
     return form.map(arrays.__getitem__, layout.select(as_index(region)))
+
+
+@sizeof.register(Prepared)
+@sizeof.register(Sites)
+def _size(item: Any) -> int:
+    """A cluster decides by size what to move between workers, and what to spill to disk."""
+    if isinstance(item, Prepared | Block | Sites | DenseSystem):
+        item = tuple(vars(item).values())
+    return sum(map(_size, item)) if isinstance(item, tuple) else getattr(item, "nbytes", 0)
 
 
 def _index_sites(setup: Setup, layout: Layout, region: Region) -> Sites:

@@ -25,11 +25,11 @@ def krige_arrays(
     setup = _checked_setup(known, model, method)
     if chunks is not None:
         share = 1.0 if not dask.is_dask_collection(wanted.mask) else 0.1
-        sizes = choose_chunks(setup.arrangement, wanted.layout, chunks, share, spread=False)
+        sizes = choose_chunks(setup.arrangement, known.layout, wanted.layout, chunks, share, spread=False)
         identity = (known.map(_identity, known.layout), wanted.map(_identity, wanted.layout), model, method)
         return kriging_graph(setup, known, wanted, sizes, tokenize(_described(identity), sizes))
     share = 1.0 if wanted.mask is None else float(np.mean(wanted.mask))
-    sizes = choose_chunks(setup.arrangement, wanted.layout, None, share, spread=True)
+    sizes = choose_chunks(setup.arrangement, known.layout, wanted.layout, None, share, spread=True)
     if all(len(along) == 1 for along in sizes) and not dask.is_dask_collection(known.values):
         return predict(setup, prepare(setup, known), wanted)
     return kriging_graph(setup, known, wanted, sizes, uuid.uuid4().hex).compute()
@@ -54,8 +54,8 @@ def _checked_setup(known: Known, model: FlatModel, method: Method) -> Setup:
         neighborhood = replace(neighborhood, most=None)
     elif neighborhood.most is not None and neighborhood.most > MOST_NEIGHBORS:
         raise XVariographyError(
-            f"neighbors={neighborhood.most:,} is more than the {MOST_NEIGHBORS:,} that a moving neighbourhood "
-            f"holds. Give fewer, or 'all' for up to {MOST_IN_ONE_SYSTEM:,} observations."
+            f"neighbors={neighborhood.most:,} is more than the {MOST_NEIGHBORS:,} that a moving "
+            f"neighbourhood holds. Give fewer, or 'all' for up to {MOST_IN_ONE_SYSTEM:,} observations."
         )
     setup = set_up(layout, model, replace(method, neighborhood=neighborhood))
     if setup.dense and count > MOST_IN_ONE_SYSTEM and isinstance(known.values, np.ndarray):
@@ -63,8 +63,9 @@ def _checked_setup(known: Known, model: FlatModel, method: Method) -> Setup:
         count = int(np.count_nonzero(~np.isnan(known.values), axis=along).max())
     if setup.dense and count > MOST_IN_ONE_SYSTEM:
         raise XVariographyError(
-            f"neighbors='all' on {count:,} observations needs a matrix of {8 * count**2 / 1e9:,.1f} GB, and the "
-            f"limit is {MOST_IN_ONE_SYSTEM:,} observations. Give a number, such as neighbors=100, or a radius."
+            f"neighbors='all' on {count:,} observations needs a matrix of {8 * count**2 / 1e9:,.1f} GB, "
+            f"and the limit is {MOST_IN_ONE_SYSTEM:,} observations. Give a number, such as neighbors=100, "
+            "or a radius."
         )
     return setup
 
