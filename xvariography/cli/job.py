@@ -12,7 +12,7 @@ import xarray as xr
 
 import xvariography as xv
 from xvariography.cli.cluster import computing_on
-from xvariography.cli.inputs import expand, fingerprint, open_input
+from xvariography.cli.inputs import expand, fingerprint, open_input, open_model
 from xvariography.errors import XVariographyError
 
 if TYPE_CHECKING:
@@ -58,13 +58,13 @@ class Job:
         self._models: dict[Any, xv.Model] = {}
         for variable in self.variables if self._own["model"] else ():
             self._files.append(Path(_filled_in(self._own["model"], var=variable)).expanduser())
-            self._models[variable] = xv.load_model(self._files[-1], variable)
+            self._models[variable] = open_model(self._files[-1], variable)
 
     def data(self) -> xr.Dataset:
         """Start the workers and open the inputs."""
-        self._client = self._stack.enter_context(
-            computing_on(self._own["scheduler"], self._own["workers"], self._own["threads"])
-        )
+        scheduler, workers, threads = (self._own[name] for name in ("scheduler", "workers", "threads"))
+        with self.stage("Waiting for workers" if scheduler or workers else "Starting", None):
+            self._client = self._stack.enter_context(computing_on(scheduler, workers, threads))
         return self._stack.enter_context(open_input(self._inputs, self._reading, self._client))
 
     def further_files(self, patterns: Sequence[str]) -> list[Path]:
@@ -80,7 +80,9 @@ class Job:
     def positions(self, files: Sequence[Path]) -> xr.Dataset:
         """A target, which shares only the dialect of a table with the inputs."""
         dialect = {name: value for name, value in self._reading.items() if name in _DIALECT}
-        return self._stack.enter_context(open_input(files, dialect, self._client))
+        target = self._stack.enter_context(open_input(files, dialect, self._client))
+        labels = [name for name, array in target.items() if array.ndim == 1 and array.dtype.kind in "OSU"]
+        return target.set_coords(labels)  # so that the result keeps the names of the points
 
     def keywords_for(self, variable: str | None) -> dict[str, Any]:
         """The keywords, with the variable's model if one was given."""

@@ -113,7 +113,7 @@ kriging = together(
     keyword("--window", "AXIS=LAG", "Refit the model in moving windows that reach this far each way."),
     choice("--transform", "log sqrt normal_score normal_score_by_slice", "Krige transformed values."),
     switch("--seasonal", "PERIOD,...", "Take out cycles, as in 1d,365d, and add them back."),
-    switch("--detrend", "NAME=VALUE", "Take out a trend, and add it back."),
+    switch("--detrend", "DEGREE", "Take out a trend in time, and add it back."),
 )
 
 block = switch("--block", "AXIS=SIZE", "Estimate means over blocks. Alone: over the target's CF bounds.")

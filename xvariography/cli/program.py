@@ -12,6 +12,7 @@ from typing import Any, NoReturn
 import click
 
 from xvariography._version import __version__
+from xvariography.cli.design import design
 from xvariography.cli.kriging import fill, krige, validate
 from xvariography.cli.variography import fit, variogram
 from xvariography.errors import XVariographyError, XVariographyWarning
@@ -24,9 +25,11 @@ class _Program(click.Group):
         return list(self.commands)  # in the order of the work
 
     def main(self, *args: Any, **keywords: Any) -> NoReturn:
+        keywords["standalone_mode"] = False
+        status: int | None
         try:
             with _plain_warnings(), _interrupted_by_sigterm():
-                status = super().main(*args, **keywords | {"standalone_mode": False})
+                status = super().main(*args, **keywords)
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             status = error.exit_code
@@ -45,7 +48,7 @@ class _Program(click.Group):
 @click.group(
     "xvariography",
     cls=_Program,
-    commands=[variogram, fit, krige, fill, validate],
+    commands=[variogram, fit, krige, fill, validate, design],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")
@@ -91,6 +94,8 @@ def _plain_warnings() -> Iterator[None]:
             _say("Warning", message)
 
     with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # they are for programmers
+        warnings.simplefilter("ignore", PendingDeprecationWarning)
         warnings.simplefilter("always", XVariographyWarning)
         warnings.showwarning = show
         yield

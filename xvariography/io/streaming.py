@@ -14,7 +14,6 @@ from math import prod
 from queue import SimpleQueue
 from typing import Any
 
-import numpy as np
 from dask.core import get_dependencies
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import List, TaskRef
@@ -53,7 +52,9 @@ class _Plan:
         self._block_bytes = {name: _block_bytes(layer) for name, layer in graph.layers.items()}
         self.needs = _dependencies(self.tasks, ends)
         self.users: dict[Any, list[Any]] = {key: [] for key in self.needs}
+        self.work: dict[Any, float] = {}  # the tasks behind a key, some counted more than once
         for key, needed in self.needs.items():
+            self.work[key] = 1.0 + sum(self.work[other] for other in needed)
             for other in needed:
                 self.users[other].append(key)
         self.ends = self._grouped(list(ends))
@@ -115,7 +116,7 @@ def _submissions(plan: _Plan, workers: Workers) -> Iterator[tuple[int, Any, Any]
                 blocks[key] = size
         shared = plan.shared(tasks, step)
         blocks |= {key: size for key in shared if (size := plan.size(key))}
-        dropped = _over_budget(blocks, _BUDGET * workers.capacity())
+        dropped = _over_budget(blocks, plan.work, _BUDGET * workers.capacity())
         for key in dropped:
             del blocks[key]
             held.pop(key, None)
@@ -125,10 +126,14 @@ def _submissions(plan: _Plan, workers: Workers) -> Iterator[tuple[int, Any, Any]
         yield end[1], futures[0], given
 
 
-def _over_budget(blocks: Mapping[Any, int], budget: int) -> set[Any]:
-    """The oldest blocks that do not fit. The newest stays, however large."""
-    totals = np.cumsum([*blocks.values()][::-1])
-    return set(list(blocks)[: max(len(blocks) - max(int(np.searchsorted(totals, budget, "right")), 1), 0)])
+def _over_budget(blocks: Mapping[Any, int], work: Mapping[Any, float], budget: int) -> set[Any]:
+    """The blocks to drop: those that save the least work per byte, oldest first. The best one stays."""
+    excess, dropped = sum(blocks.values()) - budget, set()
+    for key in sorted(blocks, key=lambda key: work[key] / blocks[key])[:-1] if excess > 0 else ():
+        if excess > 0:
+            excess -= blocks[key]
+            dropped.add(key)
+    return dropped
 
 
 def _block_bytes(layer: Any) -> int:

@@ -1,0 +1,155 @@
+"""Against `dask scheduler` and `dask worker` as separate processes on loopback."""
+
+import subprocess
+import sys
+import warnings
+from contextlib import ExitStack, contextmanager
+
+import dask.array as da
+import numpy as np
+import pytest
+import xarray as xr
+from distributed import Client
+
+import xvariography as xv
+from tests.cli.support import MODEL, cube, error_of, run, start
+from xvariography.io.staging import Stage
+from xvariography.kriging.plan.graph import chunked_like
+
+LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+FILL = "fill in.nc --var heat --model model.json --chunks time=2 -o out.nc"
+
+
+@contextmanager
+def dask_process(folder, *arguments):
+    command = [sys.executable, "-m", "dask", *arguments, *LOOPBACK, "--scheduler-file", "scheduler.json"]
+    with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+class Cluster:
+    def __init__(self, folder, stack):
+        self.folder, self.stack, self.workers = folder, stack, []
+        stack.enter_context(dask_process(folder, "scheduler", "--port", "0"))
+        self.add_workers()
+        with Client(scheduler_file=str(folder / "scheduler.json"), timeout=120) as client:
+            self.address = client.scheduler.address
+
+    def add_workers(self):
+        while sum(worker.poll() is None for worker in self.workers) < 2:
+            arguments = ("worker", "--no-nanny", "--nthreads", "1", "--local-directory", ".")
+            self.workers.append(self.stack.enter_context(dask_process(self.folder, *arguments)))
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with ExitStack() as stack:
+        yield Cluster(tmp_path_factory.mktemp("cluster"), stack)
+
+
+@contextmanager
+def connected(cluster):
+    cluster.add_workers()
+    with Client(cluster.address) as client, warnings.catch_warnings():
+        warnings.filterwarnings("error", "Sending large graph")
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
+@pytest.fixture
+def expected(tmp_path, monkeypatch):
+    """The field that FILL should give, as computed on threads. Its input is read lazily."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("xvariography.cli.inputs._MOST_IN_MEMORY", 0)
+    monkeypatch.setattr("xvariography.cli.inputs._BLOCK_CELLS", 2_000)
+    data = cube(steps=40)
+    data.to_netcdf("in.nc")
+    MODEL.save("model.json")
+    return xv.interpolate_na(data, "heat", model=MODEL)
+
+
+def test_the_commands_give_the_same_as_on_threads(cluster, expected):
+    with connected(cluster) as client:
+        before = client.run(lambda dask_worker: dask_worker.state.executed_count)
+        assert run(f"{FILL} --scheduler {cluster.address} --workers 2").stderr == ""
+        after = client.run(lambda dask_worker: dask_worker.state.executed_count)
+    assert all(after[worker] > before[worker] for worker in before)
+    xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-12)
+    run(f"variogram in.nc --var heat -o vg.nc --scheduler {cluster.address}")
+    xr.testing.assert_allclose(xr.load_dataarray("vg.nc"), xv.variogram(xr.load_dataset("in.nc"), "heat"))
+
+
+def test_workers_that_cannot_read_the_input_are_sent_it(cluster, expected, monkeypatch):
+    monkeypatch.setattr("xvariography.cli.inputs.visible_to_workers", lambda *_: False)
+    assert "loaded here whole" in run(f"{FILL} --scheduler {cluster.address}").stderr
+    xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-12)
+
+
+def test_a_large_source_in_memory_stays_out_of_the_graph(cluster, tmp_path):
+    data = cube(steps=400, side=80, gaps=2e-4)[["heat"]]  # 20 MB
+    to = {"x": [3.5, 40.5], "y": [7.5]}
+    kriged, filled = xv.krige(data, to=to, model=MODEL), xv.interpolate_na(data, model=MODEL)
+    with connected(cluster):
+        xr.testing.assert_allclose(xv.krige(data, to=to, model=MODEL, chunks={"time": 200}).compute(), kriged)
+        aligned = chunked_like(data.heat.values, da.empty(data.heat.shape, chunks=(150, 80, 50)))
+        np.testing.assert_array_equal(aligned.compute(), data.heat)
+        xv.write(xv.interpolate_na(data, model=MODEL, chunks="auto"), tmp_path / "out.nc")
+    xr.testing.assert_allclose(xr.load_dataset(tmp_path / "out.nc"), filled)
+
+
+def test_a_worker_may_be_killed_mid_run(cluster, expected, monkeypatch):
+    victim, save = cluster.workers[-1], Stage.save
+
+    def save_and_kill(stage, number, blocks):
+        save(stage, number, blocks)
+        if len(stage.finished()) == 4:
+            victim.kill()
+
+    monkeypatch.setattr(Stage, "save", save_and_kill)
+    monkeypatch.setattr("xvariography.kriging.plan.pieces._MOST_INLINE", 100)  # scattered data must survive
+    run(f"{FILL} --scheduler {cluster.address} --workers 2")
+    assert victim.wait(timeout=10) != 0
+    xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-12)
+
+
+def test_local_workers_start_and_stop_without_a_word(expected):
+    process = start(f"{FILL} --workers 1")
+    assert process.communicate() == ("Wrote out.nc\n", "")
+    xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-12)
+
+
+def test_a_malformed_address_gets_one_line(expected):
+    assert "Cannot reach a dask scheduler" in error_of(f"{FILL} --scheduler tcp://127.0.0.1:port")
+
+
+def test_a_graph_of_ten_thousand_chunks_has_a_few_tasks_for_each():
+    coords = {"time": np.arange(2500.0), "y": np.arange(200.0), "x": np.arange(200.0)}
+    source = xr.DataArray(da.zeros((2500, 200, 200), chunks=(25, 20, 20)), coords, name="v")
+    field = xv.krige(source, to=source, model=MODEL, radius={"space": 5}).v.data
+    assert field.npartitions == 10_000
+    assert len(field.dask) < 10 * field.npartitions
+
+
+def test_a_few_targets_do_not_draw_a_vast_source_into_one_task(monkeypatch):
+    data, to = cube(steps=400)[["heat"]], {"x": [3.5], "y": [7.5]}
+    whole = xv.krige(data, to=to, model=MODEL, chunks="auto")
+    monkeypatch.setattr("xvariography.kriging.plan.chunking._MOST_IN_REACH", data.heat.size // 4)
+    cut = xv.krige(data, to=to, model=MODEL, chunks="auto")
+    assert (whole.chunksizes["time"], cut.chunksizes["time"]) == ((400,), (50,) * 8)
+    xr.testing.assert_allclose(cut, whole, rtol=1e-12)
+
+
+def test_dask_names_are_the_same_in_every_process(expected):
+    code = (
+        "import xvariography as xv; data = xv.open_data('in.nc', chunks={'time': 7});"
+        "model = xv.load_model('model.json');"
+        "field = xv.interpolate_na(data, 'heat', model=model, filter_nugget=True, drift=1, error=0.1);"
+        "print(field.heat.data.name)"
+    )
+    name = subprocess.check_output([sys.executable, "-c", code], text=True).strip()
+    data = xv.open_data("in.nc", chunks={"time": 7})
+    field = xv.interpolate_na(data, "heat", model=MODEL, filter_nugget=True, drift=1, error=0.1)
+    assert field.heat.data.name == name
