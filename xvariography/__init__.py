@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from xvariography.models.kernels import Nugget as Nugget
     from xvariography.models.kernels import Exponential as Exponential
     from xvariography.models.kernels import Gaussian as Gaussian
+    from xvariography.models.kernels import Periodic as Periodic
     from xvariography.models.kernels import Spherical as Spherical
     from xvariography.models.kernels import Matern as Matern
     from xvariography.models.kernels import Linear as Linear
@@ -57,6 +58,16 @@ if TYPE_CHECKING:
     from xvariography.network.expand import expand_dimensions as expand_dimensions
     from xvariography.network.suggest import suggest_sites as suggest_sites
     from xvariography.models.report import FitReport as FitReport
+    from xvariography.plotting.choice import plot as plot
+    from xvariography.plotting.marginals import plot_marginals as plot_marginals
+    from xvariography.plotting.surfaces import plot_surface as plot_surface
+    from xvariography.plotting.surfaces import plot_residuals as plot_residuals
+    from xvariography.plotting.surfaces import plot_pairs as plot_pairs
+    from xvariography.plotting.exploration import plot_variogram_cloud as plot_variogram_cloud
+    from xvariography.plotting.exploration import plot_variogram_map as plot_variogram_map
+    from xvariography.plotting.exploration import plot_moments as plot_moments
+    from xvariography.plotting.validation import plot_validation as plot_validation
+    from xvariography.plotting.field import plot_field as plot_field
 
 # Names load on first use, so that importing the package does not import numba, scipy or dask.
 _MODULES = {
@@ -77,6 +88,7 @@ _MODULES = {
         "Linear",
         "Circular",
         "HoleEffect",
+        "Periodic",
         "CardinalSine",
     ),
     "models.anisotropy": ("Anisotropy",),
@@ -99,6 +111,12 @@ _MODULES = {
     "network.expand": ("expand_dimensions",),
     "network.suggest": ("suggest_sites",),
     "models.report": ("FitReport",),
+    "plotting.choice": ("plot",),
+    "plotting.marginals": ("plot_marginals",),
+    "plotting.surfaces": ("plot_surface", "plot_residuals", "plot_pairs"),
+    "plotting.exploration": ("plot_variogram_cloud", "plot_variogram_map", "plot_moments"),
+    "plotting.validation": ("plot_validation",),
+    "plotting.field": ("plot_field",),
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 __all__ = sorted(_HOMES)

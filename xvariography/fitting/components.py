@@ -72,9 +72,11 @@ class Ranged(Component):
         return parameters
 
     def _extra(self, name: str, options: Options) -> Parameter:
-        kind: Literal["log", "linear"] = "log" if name == "nu" else "linear"
+        kind: Literal["log", "linear"] = "linear" if name == "damping" else "log"
         if (value := KERNELS[self.kernel][1].get(name)) is not None:
             return Parameter(self.name(name), kind, value, value, value)
+        if name == "width":
+            return Parameter(self.name(name), kind, 0.08, 0.01, 2.0)
         if name == "nu":
             most = 10.0 if self.norm == "euclidean" else 0.5
             return Parameter(self.name(name), kind, min(most, 1.0), 0.1, most)

@@ -29,6 +29,7 @@ KERNELS: dict[str, tuple[type[k.Structure], dict[str, float]]] = {
     "hole_effect": (k.HoleEffect, {"damping": 0.0}),
     "damped_hole_effect": (k.HoleEffect, {}),
     "cardinal_sine": (k.CardinalSine, {}),
+    "periodic": (k.Periodic, {}),
 }
 CANDIDATES = ("exponential", "spherical", "matern32", "gaussian")
 

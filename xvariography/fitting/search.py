@@ -1,6 +1,7 @@
 """The search without starting values: over parameters, kernels and nesting orders."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -159,7 +160,9 @@ def _is_better(objective: Objective, rival: Solution, best: Solution, handicap: 
 def _restart(objective: Objective, best: Solution, count: int, seed: int) -> Solution:
     """The best of `best` and of descents from starts that are spread over the ranges and angles."""
     template, space = best.template, best.template.space
-    if any("hole" in name or "sine" in name for names in template.options.kernels.values() for name in names):
+    if any(
+        re.search("hole|sine|periodic", name) for names in template.options.kernels.values() for name in names
+    ):
         count *= 5  # an oscillating kernel has a minimum at many periods
     generator = np.random.default_rng(seed)
     starts = np.tile(space.start, (max(count - 1, 0), 1))

@@ -73,7 +73,7 @@ class Template:
         for name, (lower, upper) in self.options.limits.items():
             if name in values:
                 values[name] = min(max(values[name], lower), upper)
-        anisotropy = self._anisotropy(values)
+        anisotropy = self.anisotropy(values)
         if anisotropy and anisotropy._is_planar and self._stretch[0].name not in self.options.limits:
             anisotropy = anisotropy._replace(azimuth=anisotropy.azimuth % 180)
         return self.family.build(values, anisotropy)
@@ -106,7 +106,7 @@ class Template:
         self, lags: Lags, values: Values, moved: Sequence[tuple[str, Values]], weights: Any, shares: Any
     ) -> np.ndarray:
         """The derivative of the covariance by each coefficient, then its change at each moved point."""
-        family, chords = self.family, lags.stretched(self._anisotropy(values))
+        family, chords = self.family, lags.stretched(self.anisotropy(values))
         owners = [index for index, group in enumerate(family.groups) for _ in group]
         correlations = [component.correlation(values, chords) for component in self.components]
         mixtures: list[Any] = [0.0] * len(family.groups)
@@ -119,14 +119,15 @@ class Template:
             np.multiply(cofactors[owner], correlation, out=row)
         for row, (name, nearby) in zip(rows[len(rows) - len(moved) :], moved, strict=True):
             turned = any(parameter.name == name for parameter in self._stretch)
-            nearby_chords = lags.stretched(self._anisotropy(nearby)) if turned else chords
+            nearby_chords = lags.stretched(self.anisotropy(nearby)) if turned else chords
             for index, component in enumerate(self.components):
                 if name in self._inputs[index] and shares[index]:
                     change = component.correlation(nearby, nearby_chords) - correlations[index]
                     row += change * cofactors[owners[index]] * shares[index]
         return rows
 
-    def _anisotropy(self, values: Values) -> Anisotropy | None:
+    def anisotropy(self, values: Values) -> Anisotropy | None:
+        """The anisotropy at some values, if an axis has one."""
         shape = {parameter.name.rpartition(".")[2]: values[parameter.name] for parameter in self._stretch}
         return Anisotropy(**shape, center=self.options.center) if shape else None
 

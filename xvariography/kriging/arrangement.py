@@ -15,11 +15,12 @@ from xvariography.geometry.axes import Axis, wrap_longitude
 from xvariography.geometry.observations import Factor, Layout
 from xvariography.kriging.method import Neighborhood
 from xvariography.models.evaluator import assemble, covariance_of_chords
-from xvariography.models.flat import FlatModel
+from xvariography.models.flat import FlatModel, Shape
 
 # By the number of slice axes: steps each way along them, and sites around a target.
 _REACH = {0: (0, 65_536), 1: (12, 16_384), 2: (6, 4_096)}
 _NETWORK_SITES, _NETWORK_STEPS = 4_096, 512  # a station's own record matters across a long gap
+LONGEST_CYCLE = 48  # steps
 _HORIZONTAL = {"latitude", "longitude", "x", "y"}
 
 Columns = Mapping[str, Sequence[np.ndarray]]  # coordinates per axis name
@@ -33,7 +34,8 @@ class Line:
     dim: str
     reach: int  # steps from the nearest slice
     radius: float
-    step: float | None  # the usual step, if all are near it, as calendar months are
+    step: float | None  # as `usual_step` gives it
+    cycle: int  # the steps in the model's period, or 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +89,7 @@ def arrange(layout: Layout, model: FlatModel, neighborhood: Neighborhood) -> Arr
     if len(site_dims) == len(straight) == 1 and count <= _NETWORK_SITES:
         steps = _NETWORK_STEPS
     steps = max(steps, -(-4 * neighborhood.most // count)) if neighborhood.most else max(layout.shape)
-    lines = tuple(_line(layout, factor, steps, neighborhood) for factor in straight)
+    lines = tuple(_line(layout, factor, steps, model, neighborhood) for factor in straight)
     maps = _search_maps(site_axes, model, neighborhood)
     limits = _limits(site_axes, maps, neighborhood)
     bounded = len(limits) == len(site_axes)
@@ -105,19 +107,24 @@ def _is_line(factor: Factor) -> bool:
     return simple and axis.kind == "euclidean" and not _HORIZONTAL & set(axis.roles)
 
 
-def _line(layout: Layout, factor: Factor, reach: int, neighborhood: Neighborhood) -> Line:
+def _line(layout: Layout, factor: Factor, reach: int, model: FlatModel, neighborhood: Neighborhood) -> Line:
     axis = factor.axes[0]
     positions = np.unique(layout.coordinates[axis.coordinates[0]])
-    steps = np.diff(positions)
-    radius = neighborhood.radius.get(axis.name, np.inf) * (1 + 1e-9)
+    step = usual_step(positions)
+    cycles = [round(period / step) for period in model.ranges(axis, Shape.PERIODIC)] if step else []
+    cycle = next((steps for steps in cycles if 2 <= steps <= LONGEST_CYCLE), 0)
+    reach = max(reach, min(2 * cycle, LONGEST_CYCLE))
+    radius = neighborhood.radius.get(axis.name, np.inf) * (1 + 1e-9) + 1e-300
     if np.isfinite(radius):
-        reach = int(
-            np.max(np.searchsorted(positions, positions + radius, "right") - np.arange(len(positions)))
-        )
-    even = len(steps) > 0 and np.ptp(steps) <= 0.15 * steps.mean()
-    return Line(
-        axis, factor.dims[0], min(reach, len(positions)), radius, float(steps.mean()) if even else None
-    )
+        ends = np.searchsorted(positions, positions + radius, "right")
+        reach = int(np.max(ends - np.arange(len(positions))))
+    return Line(axis, factor.dims[0], min(reach, len(positions)), radius, step, cycle)
+
+
+def usual_step(positions: np.ndarray) -> float | None:
+    """The mean step between sorted positions, if all steps are near it, as calendar months are."""
+    steps = np.diff(positions)
+    return float(steps.mean()) if len(steps) and np.ptp(steps) <= 0.15 * steps.mean() else None
 
 
 def _canonical(axis: Axis, columns: list[np.ndarray]) -> list[np.ndarray]:

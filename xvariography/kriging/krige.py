@@ -3,6 +3,7 @@
 import json
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any, Unpack
 
 import numpy as np
@@ -16,6 +17,7 @@ from xvariography.io.target import Target, own_target
 from xvariography.kriging.method import Flag
 from xvariography.kriging.options import KrigingKeywords, Options
 from xvariography.kriging.pipeline import estimate_field
+from xvariography.kriging.plan.graph import chunked_like
 from xvariography.kriging.prediction import Prediction
 from xvariography.kriging.reading import pair_for, source_for
 from xvariography.models.storage import ATTRIBUTE
@@ -41,7 +43,7 @@ def krige(
         By default one is fitted for prediction, and recorded in the result.
     axes : dict or list, optional
         Groups of coordinates, as in `variogram`. By default the model's, or else detected.
-    neighbors : int or "all", default 50
+    neighbors : int or "all", default 40
         The most observations that a target uses.
     min_neighbors : int, default 1
         A target with fewer is NaN, and flagged.
@@ -138,10 +140,8 @@ def interpolate_na(
     )
     error = chosen.error if isinstance(chosen.error, int | float) else 0.0
     error = source.aligned(chosen.error) if isinstance(chosen.error, str | xr.DataArray) else error
-
-    def kept(kriged: Any, observed: Any) -> Any:
-        merged = np.where(gaps, kriged, observed)
-        return merged.rechunk(kriged.chunks) if hasattr(kriged, "chunks") else merged
+    gaps, values, error = (chunked_like(array, prediction.estimate) for array in (gaps, values, error))
+    kept = partial(np.where, gaps)
 
     filled = replace(
         prediction,
@@ -156,7 +156,10 @@ def interpolate_na(
 
 def recorded(prediction: Prediction, options: Options, further: Mapping[str, Any]) -> dict[str, str]:
     """The attributes that say how a result was made."""
-    return {ATTRIBUTE: prediction.model.to_json(), "xvariography_settings": json.dumps(options.settings(further))}
+    return {
+        ATTRIBUTE: prediction.model.to_json(),
+        "xvariography_settings": json.dumps(options.settings(further)),
+    }
 
 
 def _dataset(source: Source, target: Target, prediction: Prediction, options: Options) -> xr.Dataset:

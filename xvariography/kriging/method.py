@@ -46,6 +46,9 @@ class Method:
         Names of the axes whose nuggets the estimate leaves out.
     block_points
         Per coordinate with an extent, the number of quadrature points.
+    multiplier
+        Add a fourth row to the result: the Lagrange term, which is the covariance of the estimate with
+        its own error. An unbiased back-transform needs it.
     """
 
     neighborhood: Neighborhood
@@ -53,3 +56,9 @@ class Method:
     trend: bool = False
     filtered: frozenset[str] = frozenset()
     block_points: Mapping[str, int] = field(default_factory=dict)
+    multiplier: bool = False
+
+    @property
+    def rows(self) -> int:
+        """The number of stacked results."""
+        return 3 + self.multiplier

@@ -11,7 +11,7 @@ from xvariography.errors import XVariographyError
 from xvariography.io.detection import AxesLike
 from xvariography.models.base import Model
 
-DEFAULT_NEIGHBORS = 50
+DEFAULT_NEIGHBORS = 40
 
 Field = float | str | xr.DataArray
 Drift = int | str | Sequence[str] | None

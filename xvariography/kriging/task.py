@@ -43,7 +43,7 @@ def predict(setup: Setup, prepared: Prepared | None, wanted: Wanted) -> np.ndarr
     """
     targets = Targets(setup, wanted)
     dtype = np.float64 if prepared is None else prepared.block.values.dtype
-    out = np.full((3, int(np.prod(wanted.layout.shape))), np.nan, dtype=dtype)
+    out = np.full((setup.method.rows, int(np.prod(wanted.layout.shape))), np.nan, dtype=dtype)
     out[2] = Flag.MASKED
     out[2, targets.cells] = Flag.TOO_FEW_NEIGHBORS
     if prepared is not None and len(targets.cells):
@@ -53,9 +53,9 @@ def predict(setup: Setup, prepared: Prepared | None, wanted: Wanted) -> np.ndarr
                 enough = np.broadcast_to(counts >= setup.method.neighborhood.least, batch.cells.shape)
                 if solution is not None:
                     rows = (solution.estimate, np.sqrt(solution.variance * setup.sill), solution.flag)
-                    for row, values in zip(out, rows, strict=True):
+                    for row, values in zip(out, (*rows, solution.multiplier * setup.sill), strict=False):
                         row[batch.cells[enough]] = values[enough]
-    return out.reshape(3, *wanted.layout.shape)
+    return out.reshape(len(out), *wanted.layout.shape)
 
 
 def _batch_size(setup: Setup, width: int) -> int:

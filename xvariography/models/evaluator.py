@@ -33,7 +33,7 @@ def assemble(model: FlatModel, distances: tuple[Distance, ...] | None = None) ->
     leaves = np.zeros((len(members), 6), dtype=np.int64)
     numbers = np.zeros((len(members), 5))
     scales = np.zeros((len(members), len(distances)))
-    tables = []
+    tables: list[np.ndarray] = []
     for row, (index, weight, leaf) in enumerate(members):
         used = [distances.index(distance) for distance in leaf.distances]
         leaves[row] = index, leaf.shape, leaf.norm, used[0], used[-1], len(tables)

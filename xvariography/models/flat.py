@@ -25,6 +25,7 @@ class Shape(IntEnum):
     CARDINAL_SINE = 9  # sin r / r
     GNEITING = 10  # ψ^(-p₃) exp(-(r₀² / ψ^p₁)^p₂) with ψ = 1 + r₁^(2 p₀), on two distances
     TABULATED = 11  # any smooth decaying function, interpolated
+    PERIODIC = 12  # exp(-(sin(π r) / (π p₀))²)
 
 
 class Norm(IntEnum):
@@ -85,13 +86,13 @@ class FlatModel:
         used = dict.fromkeys(d for mixture in self.mixtures for _, leaf in mixture for d in leaf.distances)
         return tuple(d for axis in self.axes for d in [u for u in used if u.axis == axis] or [Distance(axis)])
 
-    def ranges(self, axis: Axis) -> list[float]:
-        """The finite ranges of the leaves along an axis."""
+    def ranges(self, axis: Axis, shape: Shape | None = None) -> list[float]:
+        """The finite ranges along an axis, of all leaves or of those with one shape."""
         return [
             length
             for mixture in self.mixtures
             for _, leaf in mixture
-            if leaf.shape != Shape.NUGGET
+            if leaf.shape != Shape.NUGGET and shape in (None, leaf.shape)
             for distance, length in zip(leaf.distances, leaf.ranges, strict=True)
             if distance.axis == axis and np.isfinite(length)
         ]

@@ -283,3 +283,23 @@ class CardinalSine(Structure):
     _shape = Shape.CARDINAL_SINE
     _reach = math.pi
     max_dimension = 3
+
+
+class Periodic(Structure):
+    """γ = sill · (1 − exp(−(sin(π r) / (π · width))²)) with r = h / range, so `range` is the period.
+
+    The correlation returns to 1 every period, in Gaussian peaks whose own range is `width` periods.
+    It is valid in one dimension. See `Kernel` for the other arguments.
+    """
+
+    width: float
+    _extra = ("width",)
+    max_dimension = 1
+
+    def __init__(self, sill: float, range: Any = None, width: float = 0.25, **keywords: Any) -> None:
+        self._set(width=number("The width of Periodic", width, 1e-6, 1e6))
+        super().__init__(sill, range, **keywords)
+
+    @property
+    def _form(self) -> Form:
+        return Form(Shape.PERIODIC, 1.0, (self.width,))

@@ -88,6 +88,9 @@ def correlate(
     elif shape == Shape.CARDINAL_SINE.value:
         for i in range(size):
             out[i] += weight * (np.sin(radius[i]) / radius[i] if radius[i] > 0 else 1.0)
+    elif shape == Shape.PERIODIC.value:
+        for i in range(size):
+            out[i] += weight * decay((np.sin(np.pi * radius[i]) / (np.pi * numbers[1])) ** 2)
     else:
         nodes = tables[table]
         for i in range(size):

@@ -46,7 +46,8 @@ def _windows(known: Known, arrangement: Arrangement) -> Iterator[Index]:
     anchors = sort_positions([column for group in columns.values() for column in group]).distinct
     points = np.ascontiguousarray(arrangement.search_points(columns).T)
     orders = {line.dim: np.argsort(layout.columns(line.axis, (line.dim,))[0]) for line in arrangement.lines}
-    lengths = {dim: min(sizes[dim], 13 if len(orders) == 1 else 7) for dim in orders}
+    least = 13 if len(orders) == 1 else 7
+    lengths = {line.dim: min(sizes[line.dim], max(least, 3 * line.cycle)) for line in arrangement.lines}
     count = min(arrangement.site_count, max(_WINDOW_CELLS // int(np.prod([*lengths.values()])), 1_024))
     for dim in orders:  # what few sites leave of the budget goes to longer runs of slices
         lengths[dim] = min(

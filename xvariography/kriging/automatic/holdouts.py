@@ -118,17 +118,29 @@ class _Hider:
         if kind == "site":
             return np.arange(len(self.valid)), sites
         if kind == "cloud":
-            largest = max(min(_LARGEST_CLOUD, self.tree.n / 10), 2)
-            size = min(int(2 * (largest / 2) ** np.sqrt(self.generator.random())), self.tree.n)
-            radius = self.tree.query(self.tree.data[site], [size])[0][0] * (1 + 1e-6)
-            return slices, np.array(
-                self.tree.query_ball_point(self.tree.data[site], radius, return_sorted=True)
-            )
+            return self._deepened(piece), self._around(site)
         line = self.generator.integers(len(self.shape))
         length = 1 if kind == "step" else int(2 * 8 ** self.generator.random())
         index = list(np.unravel_index(piece, self.shape))
         index[line] = np.arange(index[line], min(index[line] + length, self.shape[line]))
         return np.ravel_multi_index(index, self.shape), np.arange(self.tree.n) if kind == "step" else sites
+
+    def _deepened(self, piece: int) -> np.ndarray:
+        """A cloud's slices: some clouds last, or go through several levels."""
+        shape = self.shape or (1,)
+        widths = 3 * (self.generator.random(len(shape)) < min(0.25 * len(shape), 0.5))
+        ranges = [
+            np.arange(max(index - width, 0), min(index + width + 1, length))
+            for index, width, length in zip(np.unravel_index(piece, shape), widths, shape, strict=True)
+        ]
+        return np.ravel_multi_index(np.ix_(*ranges), shape).ravel()
+
+    def _around(self, site: int) -> np.ndarray:
+        """A cloud's sites: a ball of random size."""
+        largest = max(min(_LARGEST_CLOUD, self.tree.n / 10), 2)
+        size = min(int(2 * (largest / 2) ** np.sqrt(self.generator.random())), self.tree.n)
+        radius = self.tree.query(self.tree.data[site], [size])[0][0] * (1 + 1e-6)
+        return np.array(self.tree.query_ball_point(self.tree.data[site], radius, return_sorted=True))
 
     def _search(self, searcher: Searcher, held: _Cells) -> Picks:
         coordinates = iter(self.block.sites.coordinates[held[1]].T)

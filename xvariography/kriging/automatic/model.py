@@ -1,106 +1,149 @@
-"""Fit a general product-sum by the logarithmic score of held-out values.
+"""Fit a model by the logarithmic score of held-out values.
 
 A variogram fit spends its effort on long lags, which kriging hardly uses. This fit asks of a model
 what kriging asks: small errors from real neighbourhoods, and variances that match those errors.
 """
 
-import os
 import warnings
 from dataclasses import replace
-from itertools import combinations
+from functools import partial
 
 import numpy as np
 
 from xvariography._threads import single_threaded
 from xvariography.errors import XVariographyError, XVariographyWarning
-from xvariography.fitting.conditional import ConditionalFit, fit_conditional
+from xvariography.fitting.conditional import Likelihood
 from xvariography.fitting.directions import regional_center
+from xvariography.fitting.optimizer import descend
 from xvariography.fitting.options import Options
-from xvariography.fitting.search import Effort
+from xvariography.fitting.search import Solution
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.observations import Layout
 from xvariography.kriging.automatic.excerpts import excerpts
 from xvariography.kriging.automatic.holdouts import Holdouts, hold_out
+from xvariography.kriging.automatic.layers import LayeredTemplate, slot_name
+from xvariography.kriging.automatic.start import first_guess, natural_cycle
 from xvariography.kriging.context import Setup, set_up
 from xvariography.kriging.fields import Known
 from xvariography.kriging.method import Method, Neighborhood
+from xvariography.kriging.scores import Z_95
 from xvariography.models.base import Model
-from xvariography.models.families import GeneralProductSum
-from xvariography.models.kernels import Exponential, Nugget
 
-E = lambda k, d: eval(os.environ.get(k, repr(d)))
+_KERNELS = ("exponential", "matern32", "matern52", "gaussian")  # from rough to smooth
 _FEW = 30  # values
-_RICH = 300  # values that can support nested kernels and an anisotropy
+_MANY = 300  # values that can support layers, an anisotropy and the smoothest kernels
+_SEARCH, _FINISH = (1_000, 24), (5_000, 32)  # held-out values, and the neighbours of each
+_GAIN = 1.0  # of the log score: less is not worth another step, or another kernel
 
 
 def automatic_model(known: Known, method: Method) -> Model:
     """The model for a source. It is the same for any chunking and input order."""
-    model = first_guess(known.layout)
-    parts = excerpts(known, _setup(known.layout, model, 1).arrangement)
-    count = _count(parts)
+    layout, guess = known.layout, first_guess(known.layout)
+    setup = _setup(layout, guess, 1)
+    parts = excerpts(known, setup.arrangement)
+    count = _checked_count(parts)
     if all(np.nanmin(part.values) == np.nanmax(part.values) == np.nanmax(parts[0].values) for part in parts):
-        warnings.warn(
-            f"The values are constant, so the standard error is zero.", XVariographyWarning, stacklevel=5
-        )
-        return model._scaled(1e-200)
-    fit = None
+        _warn("The values are constant, so the estimate is that value and its standard error is zero.")
+        return guess._scaled(1e-200)
+    if count < _FEW:
+        _warn(f"A model fitted to {count} values is rough, and so are its standard errors. Consider model=.")
+
+    def held_out(model: Model, size: tuple[int, int]) -> Holdouts:
+        return hold_out(_setup(layout, model, size[1]), parts, size[0])
+
     with single_threaded():
-        for sets, neighbors, rich in E("STAGES", ((600, 24, 0), (3000, 40, 1))):
-            held = hold_out(_setup(known.layout, model, neighbors), parts, sets)
-            options = _options(known.layout, held, count, fit, rich)
-            fit = fit_conditional(held.sets, options, start=fit, effort=Effort(1, 400, E("CH", 800), 1.0, 60))
-            model = fit.model
-            if E("V", 0):
-                z = fit.errors / np.sqrt(fit.variances)
-                print(
-                    fit.objective / len(z),
-                    {
-                        str(k): (
-                            round(float(np.sqrt(np.mean(fit.errors[held.kinds == k] ** 2))), 4),
-                            round(float(np.mean(z[held.kinds == k] ** 2)), 2),
-                            round(float(np.mean(abs(z[held.kinds == k]) < 1.96)), 3),
-                        )
-                        for k in np.unique(held.kinds)
-                    },
-                )
-    return model._replace(nugget=max(model.nugget - held.noise, 0.0)) if held.noise else model
-
-
-def first_guess(layout: Layout) -> Model:
-    """A model from the coordinates alone, good enough to choose the first neighbours."""
-    marginals = {}
-    for axis in layout.axes:
-        columns = layout.columns(axis, layout.dims_of(axis))
-        extent = float(np.linalg.norm(np.ptp(axis.embed(columns), axis=0))) or 1.0
-        factor = next(factor for factor in layout.factors if axis in factor.axes)
-        across = len(columns[0]) ** (1 / sum(len(other.coordinates) for other in factor.axes))
-        marginals[axis.name] = Nugget(0.02) + Exponential(0.98, extent * min(1.0, 8 / across))
-    subsets = [s for size in range(1, len(marginals) + 1) for s in combinations(marginals, size)]
-    return GeneralProductSum(marginals, dict.fromkeys(subsets, 1 / len(subsets)), nugget=0.01)
+        options = _first_options(layout, setup.arrangement.axes, count, method)
+        best = _descend(Likelihood(held_out(guess, _SEARCH).sets), options, None, 15)
+        score = Likelihood(held_out(best.template.model(best.x), _SEARCH).sets)
+        best = _choose_kernels(score, _descend(score, options, best, 10))
+        held, options = held_out(best.template.model(best.x), _FINISH), best.template.options
+        plane = next((axis for axis in options.axes if len(axis.coordinates) == 2), None)
+        if plane and count >= _MANY:
+            options = replace(options, anisotropic=plane, center=regional_center(layout))
+        score = Likelihood(held.sets, options.anisotropic)
+        best = _descend(score, options, best, 12)
+        return _calibrated(score, best, count, held.noise)
 
 
 def _setup(layout: Layout, model: Model, neighbors: int) -> Setup:
     return set_up(layout, model._lower(layout.axes), Method(Neighborhood(neighbors)))
 
 
-def _count(parts: list[Known]) -> int:
-    count = sum(np.count_nonzero(~np.isnan(part.values)) for part in parts)
-    return int(count)
+def _warn(message: str) -> None:
+    warnings.warn(message, XVariographyWarning, stacklevel=7)
 
 
-def _options(layout: Layout, held: Holdouts, count: int, fit: ConditionalFit | None, rich: int) -> Options:
-    axes = held.sets.axes
-    wide = next((axis for axis in axes if len(axis.coordinates) == 2), None) if E("ANI", 1) else None
-    kernels = (
-        {a.name: E("KS", ("auto", "auto")) if len(a.coordinates) > 1 else E("KT", ("auto",)) for a in axes}
-        if rich
-        else {}
+def _checked_count(parts: list[Known]) -> int:
+    """The number of valid values, once one batch member is known to have enough."""
+    counts = [np.zeros(1, dtype=np.int64)]
+    for part in parts:
+        along = tuple(i for i, dim in enumerate(part.layout.dims) if dim not in part.layout.batch_dims)
+        counts.append(np.ravel(np.count_nonzero(~np.isnan(part.values), axis=along)))
+    most, needed = np.concatenate(counts).max(), 3 + 2 * (len(parts[0].drift) if parts else 0)
+    if most < needed:
+        raise XVariographyError(
+            f"Fitting a model needs at least {needed} valid values, but found {most}. "
+            "Check the selection and the missing values, or pass a model."
+        )
+    return int(np.concatenate(counts).sum())
+
+
+def _first_options(layout: Layout, axes: tuple[Axis, ...], count: int, method: Method) -> Options:
+    layers = ("matern52", "matern32") if count >= _MANY else ("exponential",)
+    kernels = {slot_name(axis.name, n): (kernel,) for n, kernel in enumerate(layers) for axis in axes}
+    limits = {}
+    for name, period in natural_cycle(layout).items() if count >= _MANY else ():
+        kernels |= {slot_name(a.name, 2): ("periodic" if a.name == name else "matern32",) for a in axes}
+        limits[f"{slot_name(name, 2)}.range"] = (period, period)
+    # With an unknown mean only differences count, and a range beyond the data is harmless.
+    reach, candidates = 1.5 if method.known_mean else 10.0, _KERNELS if count >= _MANY else _KERNELS[:2]
+    return Options(axes, "general_product_sum", kernels, limits=limits, reach=reach, candidates=candidates)
+
+
+def _descend(score: Likelihood, options: Options, start: Solution | None, steps: int) -> Solution:
+    template = LayeredTemplate(options, score.scales, score.floor)
+    x = template.space.start
+    if start is not None and start.template.scales is score.scales:  # this keeps practical ranges
+        x = template.space.carried(start.coordinates)
+    elif start is not None:
+        x = template.space.nearest(start.template.space.values(start.x))
+    precision = _GAIN / score.resolution(0.0)
+    return Solution(
+        template, *descend(partial(score, template), template.space, x, score.resolution, precision, steps)
     )
-    return Options(
-        axes,
-        "general_product_sum",
-        kernels,
-        anisotropic=wide,
-        center=regional_center(layout),
-        candidates=E("CAND", ("exponential", "matern32")),
-    )
+
+
+def _choose_kernels(score: Likelihood, best: Solution) -> Solution:
+    """Make each kernel in turn smoother, or else rougher, for as long as that helps."""
+    candidates = best.template.options.candidates
+    for slot, [kernel] in reversed(best.template.options.kernels.items()):
+        if kernel not in candidates:
+            continue
+        rank, before = candidates.index(kernel), best
+        for others in (candidates[rank + 1 :], candidates[:rank][::-1]):
+            for other in others if best is before else ():
+                options = best.template.options
+                rival = _descend(
+                    score, replace(options, kernels={**options.kernels, slot: (other,)}), best, 5
+                )
+                if not rival.value < best.value - _GAIN:
+                    break
+                best = rival
+    return best
+
+
+def _calibrated(score: Likelihood, best: Solution, count: int, noise: float) -> Model:
+    """The model, scaled so that its 95% intervals hold 95% of the held-out values, less measurement noise.
+
+    Real errors have heavy tails, so that is not the scale at which the mean square is right. A quantile
+    of few errors is noisy and gives way to the mean square, and errors that were fitted are too small.
+    """
+    errors, variances = score.residuals(best.template, best.x)
+    z, space = np.abs(errors[:, 0]) / np.sqrt(variances[:, 0]), best.template.space
+    size, fitted = min(count, len(z)), np.count_nonzero((best.x > space.lower) & (best.x < space.upper))
+    trust = size / (size + 200)
+    factor = trust * (np.quantile(z, 0.95) / Z_95) ** 2 + (1 - trust) * np.mean(z**2)
+    factor = max(float(factor), 1e-12) * (1 + 2 * fitted / size)
+    values = best.template.parameters(space.values(best.x))
+    values["nugget"] = max(values["nugget"] - noise / factor, score.floor * values["sill"])
+    return best.template.family.build(values, best.template.anisotropy(values))._scaled(factor)

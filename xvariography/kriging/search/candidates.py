@@ -145,26 +145,21 @@ def _probe(
 
 @compiled_inner
 def walk_lines(cells: Cells, rules: Rules, pool: Pool, positions: np.ndarray) -> None:
-    """List the indices in reach along each line, nearest first; of two as near, the lower first."""
+    """List the indices along each line: the nearest, then on either side in turn, and -1 out of reach."""
     for line in range(len(positions)):
-        known, at, walk = cells.lines[line], positions[line], pool.walks[line]
-        below, above = -1, cells.lengths[line]
-        while above - below > 1:
-            middle = (above + below) // 2
-            below, above = (middle, above) if known[middle] < at else (below, middle)
-        lowest, highest = (
-            max(above - rules.line_reach[line], 0),
-            min(above + rules.line_reach[line], cells.lengths[line] - 1),
-        )
+        known, at, walk, length = cells.lines[line], positions[line], pool.walks[line], cells.lengths[line]
+        home, above = 0, length
+        while above - home > 1:
+            middle = (above + home) // 2
+            home, above = (middle, above) if known[middle] <= at else (home, middle)
+        if above < length and (known[above] - at) * (1 + 1e-9) < at - known[home]:
+            home = above
+        side = 1 if at > known[home] else -1
         for rank in range(len(walk)):
-            down = at - known[below] if below >= lowest else np.inf
-            up = known[above] - at if above <= highest else np.inf
-            if not min(down, up) < rules.line_radius[line]:
-                walk[rank] = -1
-            elif down <= up * (1 + 1e-9):
-                walk[rank], below = below, below - 1
-            else:
-                walk[rank], above = above, above + 1
+            steps = (rank + 1) // 2
+            index = home + (side if rank % 2 else -side) * steps
+            near = steps <= rules.line_reach[line] and 0 <= index < length
+            walk[rank] = index if near and abs(known[index] - at) < rules.line_radius[line] else -1
 
 
 @compiled_inner
@@ -182,11 +177,8 @@ def slice_at(cells: Cells, rules: Rules, pool: Pool, row: int) -> int:
 @compiled_inner
 def propose_all(cells: Cells, rules: Rules, pool: Pool, queries: Queries, site: int, reach: float) -> None:
     """Fill the pool with valid cells, once the closest sites are in it and the lines are walked."""
-    origin, home, lined = (
-        queries.search_points[site],
-        slice_at(cells, rules, pool, np.int64(0)),
-        len(cells.lengths) > 0,
-    )
+    origin, lined = queries.search_points[site], len(cells.lengths) > 0
+    home = slice_at(cells, rules, pool, np.int64(0))
     wanted = rules.neighbors + CLOSEST if lined else rules.candidates // 2
     if 2 * enlist_around(cells, rules, pool, queries, site, home, reach, wanted) < wanted and lined:
         enlist_around(cells, rules, pool, queries, site, np.int64(ANY_SLICE), reach, wanted)
@@ -222,11 +214,11 @@ def _propose_own_record(cells: Cells, rules: Rules, pool: Pool, home: int) -> No
     for line in range(len(cells.lengths) - 1, -1, -1):
         walk, before, after = pool.walks[line], 0, 0
         for rank in range(1, len(walk)):
-            if walk[rank] < 0 or before + after == 4:
+            if before + after == 4:
                 break
             piece, earlier = home + (walk[rank] - walk[0]) * stride, walk[rank] < walk[0]
             seen = before if earlier else after
-            if seen < 2 and cells.valid[piece, closest]:
+            if walk[rank] >= 0 and seen < 2 and cells.valid[piece, closest]:
                 before, after = before + earlier, after + (not earlier)
                 for slot in range(min(pool.sites.count[0], 1 + rules.neighbors // (3 + 5 * seen))):
                     _propose_valid(cells, pool, slot, piece)

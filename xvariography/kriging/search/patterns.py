@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from xvariography.kriging.arrangement import Line
+from xvariography.kriging.arrangement import LONGEST_CYCLE, Line
 from xvariography.kriging.block import embed_slices
 from xvariography.kriging.search.passes import Patterns
 from xvariography.kriging.context import Setup
@@ -14,16 +14,21 @@ _MOST_ROWS = 4_096
 
 
 @lru_cache(maxsize=16)
-def search_order(ranks: tuple[int, ...], sites: int, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """`Rules.template` and `Rules.cross`, for lines with these numbers of slices in reach.
+def search_order(lines: tuple[tuple[int, int], ...], sites: int, cells: int) -> tuple[np.ndarray, np.ndarray]:
+    """`Rules.template` and `Rules.cross`, for lines with these reaches and cycles.
 
     Both follow a hyperbolic cross: many sites in the nearest slices, and many slices at the
-    nearest sites.
+    nearest sites. A slice one or two cycles away counts as near.
     """
     template, costs = np.zeros((1, 0), dtype=np.int64), np.ones(1)
-    for count in ranks:
-        rank = np.arange(min(count, _MOST_ROWS))
-        products = np.outer(costs, (1.0 + (rank + 1) // 2) ** 1.3).ravel()
+    for reach, cycle in lines:
+        rank = np.arange(min(2 * reach + 1, _MOST_ROWS))
+        steps = (rank + 1) // 2
+        if cycle:
+            steps = np.where(
+                (steps % cycle == 0) & (steps <= min(2 * cycle, LONGEST_CYCLE)), steps // cycle, steps
+            )
+        products = np.outer(costs, (1.0 + steps) ** 1.3).ravel()
         best = np.argsort(products.round(9), kind="stable")[:_MOST_ROWS]
         template, costs = np.column_stack([template[best // len(rank)], best % len(rank)]), products[best]
     products = np.outer(costs[:cells], np.arange(sites) + 3.0)
@@ -57,7 +62,7 @@ def _around(line: Line, known: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, 
     On a nearly even line the offsets are nominal and run on past its ends, so that all months, or
     all days, lie alike. They only rank cells: the kriging system uses the true lags.
     """
-    half = min(line.reach, SHARED_ROWS)
+    half = min(line.reach, max(SHARED_ROWS, LONGEST_CYCLE))
     steps = np.arange(-half, half + 1)
     if line.step is None:
         base, nominal = np.searchsorted(known, at), None

@@ -132,7 +132,7 @@ class Searcher:
             new_found(rules.candidates + CLOSEST),
             np.empty(probes, dtype=np.int64),
             np.empty(block.sites.tree.points.shape[1]),
-            np.empty((len(block.lines), 2 * rules.line_reach.max(initial=0) + 2), dtype=np.int64),
+            np.empty((len(block.lines), 2 * rules.line_reach.max(initial=0) + 1), dtype=np.int64),
         )
         columns = self.setup.program.columns
         ranking = Ranking(
@@ -153,7 +153,7 @@ def _rules(setup: Setup) -> Rules:
     arrangement, neighborhood = setup.arrangement, setup.method.neighborhood
     neighbors = neighborhood.most or MOST_NEIGHBORS
     candidates = 6 * neighbors + 32
-    ranks = tuple(2 * line.reach + 1 for line in arrangement.lines)
+    lines = tuple((line.reach, line.cycle) for line in arrangement.lines)
     first = arrangement.site_axes[0]
     periods = [np.inf] * len(first.coordinates[:3])
     if first.kind != "euclidean":
@@ -170,5 +170,5 @@ def _rules(setup: Setup) -> Rules:
         arrangement.bounded,
         np.array([line.reach for line in arrangement.lines], dtype=np.int64),
         np.array([line.radius for line in arrangement.lines], dtype=np.float64),
-        *search_order(ranks, min(arrangement.site_count, candidates), 8 * candidates),
+        *search_order(lines, min(arrangement.site_count, candidates), 8 * candidates),
     )

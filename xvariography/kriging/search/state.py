@@ -75,7 +75,7 @@ class Pool(NamedTuple):
     found: Found
     probed: np.ndarray  # sites found in each direction
     probe: np.ndarray  # (columns,)
-    walks: np.ndarray  # (lines, longest + 1) indices along each line, nearest first, then -1
+    walks: np.ndarray  # (lines, ranks) indices along each line, from the nearest outward
 
 
 class Ranking(NamedTuple):

@@ -53,14 +53,14 @@ class DenseSystem:
         if method.neighborhood.skip_own:
             self._remove_own(forms, whitened, rows)
         own = 0.0 if method.trend else support.variance
-        estimate, variance, flag = sweep(forms, self._functions(support.drift), own)
+        estimate, variance, flag, multiplier = sweep(forms, self._functions(support.drift), own)
         estimate = estimate + self._level
         if self._singular:
             flag[:] = Flag.REGULARIZED
         if self.setup.interpolates and not method.neighborhood.skip_own:
             exact = (rows >= 0) & (self._noise[rows] == 0)
             estimate[exact], variance[exact], flag[exact] = self._values[rows[exact]], 0.0, Flag.KRIGED
-        return Solution(estimate, variance, flag)
+        return Solution(estimate, variance, flag, multiplier)
 
     def _remove_own(self, forms: np.ndarray, whitened: np.ndarray, rows: np.ndarray) -> None:
         """Leaving out observation i takes the projection on L⁻¹eᵢ out of every whitened vector."""

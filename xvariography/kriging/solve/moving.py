@@ -54,7 +54,7 @@ class MovingSolver:
             forms[singular] = self._forms(
                 some_picks(picks, singular), sides[singular], noise[singular] + RIDGE
             )[0]
-        estimate, variance, flag = sweep(
+        estimate, variance, flag, multiplier = sweep(
             forms, np.eye(1, functions), 0.0 if method.trend else support.variance
         )
         flag[singular] = Flag.REGULARIZED
@@ -63,7 +63,7 @@ class MovingSolver:
             first = np.hstack([block.sites.points[picks.sites[:, 0]], block.slice_points[picks.slices[:, 0]]])
             exact = np.all(first == support.points[:, 0], axis=1) & (noise[:, 0] == 0)
             estimate[exact], variance[exact], flag[exact] = values[exact, 0], 0.0, Flag.KRIGED
-        return Solution(estimate, variance, flag)
+        return Solution(estimate, variance, flag, multiplier)
 
     def _cross_covariances(self, picks: Picks, support: Support, sides: np.ndarray) -> None:
         program, width = self.setup.target_program, sides.shape[2]

@@ -12,11 +12,12 @@ RIDGE = 1e-6
 
 
 class Solution(NamedTuple):
-    """Per target. The variance is in units of the sill."""
+    """Per target. The variance and the Lagrange term are in units of the sill."""
 
     estimate: np.ndarray
     variance: np.ndarray
     flag: np.ndarray
+    multiplier: np.ndarray
 
 
 def sweep(forms: np.ndarray, drift: np.ndarray, own_variance: np.ndarray | float) -> Solution:
@@ -29,10 +30,14 @@ def sweep(forms: np.ndarray, drift: np.ndarray, own_variance: np.ndarray | float
     sizes = np.einsum("nii->ni", forms).copy()
     forms[:, 0, 2:] -= drift
     forms[:, 2:, 0] -= drift
+    extra = np.zeros(forms.shape[:2])  # a row that the same sweeps turn into the Lagrange term
+    extra[:, 2:] = drift
     for column in range(2, forms.shape[1]):
         pivot = forms[:, column, column]
         usable = pivot > 1e-10 * sizes[:, column]
         flag[~usable] = Flag.DRIFT_REDUCED
         row = forms[:, column].copy()
-        forms -= (row * (usable / np.where(usable, pivot, 1.0))[:, None])[:, :, None] * row[:, None, :]
-    return Solution(forms[:, 0, 1], np.maximum(own_variance - forms[:, 0, 0], 0.0), flag)
+        scaled = row * (usable / np.where(usable, pivot, 1.0))[:, None]
+        forms -= scaled[:, :, None] * row[:, None, :]
+        extra -= extra[:, column, None] * scaled
+    return Solution(forms[:, 0, 1], np.maximum(own_variance - forms[:, 0, 0], 0.0), flag, extra[:, 0])

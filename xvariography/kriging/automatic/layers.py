@@ -1,0 +1,93 @@
+"""The automatic family: a broad, a fine and a cyclic general product-sum, added together.
+
+One product-sum has one correlation per axis. Real fields have broad patterns that change slowly,
+fine ones that change quickly or not at all, and patterns that return each year or day. Layers can
+tell these apart.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from itertools import combinations
+from operator import add
+
+from xvariography.fitting.components import Component, Ranged
+from xvariography.fitting.families import Family, General
+from xvariography.fitting.lags import Scales
+from xvariography.fitting.options import Options
+from xvariography.fitting.parameters import Parameter, Values
+from xvariography.fitting.template import Template
+from xvariography.models.anisotropy import Anisotropy
+from xvariography.models.base import Model
+from xvariography.models.families import GeneralProductSum
+from xvariography.models.kernels import Nugget, nest
+
+
+def slot_name(axis: str, layer: int) -> str:
+    """The key, in `Options.kernels`, of an axis in a layer."""
+    return f"{axis}@{layer}"
+
+
+class LayeredTemplate(Template):
+    """A template whose options list the kernels layer by layer, with the axes in order in each."""
+
+    def _family(self) -> Family:
+        names, slots = self.options.axis_names, {}
+        for number, (slot, [kernel]) in enumerate(self.options.kernels.items()):
+            layer, axis = number // len(names), names[number % len(names)]
+            jumps = axis in self.scales.aligned and kernel != "periodic"
+            nugget = [Component(f"{slot}.nugget", (axis,))] if jumps else []
+            slots[slot] = [
+                *nugget,
+                _Structure(f"{slot}.sill", (axis,), slot, kernel, 0, 1, "euclidean", layer),
+            ]
+        return _Layers(self.options, slots)
+
+
+@dataclass(frozen=True)
+class _Structure(Ranged):
+    layer: int
+
+    def parameters(self, options: Options, scales: Scales) -> list[Parameter]:
+        length, *others = super().parameters(options, scales)
+        start = length.start * (0.3 if self.layer else 2.0)
+        return [replace(length, start=min(max(start, length.lower), length.upper)), *others]
+
+
+class _Layers(General):
+    """The first layer has a term for every subset of the axes.
+
+    A cyclic layer has those with its periodic axis, and any other those with the first axis.
+    """
+
+    def __init__(self, options: Options, slots: Mapping[str, Sequence[Component]]) -> None:
+        self._width = len(options.axes)
+        super().__init__(options, slots)
+
+    def _subsets(self, count: int) -> list[tuple[int, ...]]:
+        kernels, terms = [kernel for [kernel] in self.options.kernels.values()], []
+        for first in range(0, count, self._width):
+            own = range(first, first + self._width)
+            needed = next((index for index in own if kernels[index] == "periodic"), first)
+            subsets = (subset for size in range(self._width) for subset in combinations(own, size + 1))
+            terms += [subset for subset in subsets if first == 0 or needed in subset]
+        return terms
+
+    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
+        axes, layers, nugget = self.options.axes, [], values["nugget"]
+        for first in range(0, len(self.groups), self._width):
+            marginals = {}
+            for axis, group in zip(axes, self.groups[first:], strict=False):
+                parts = [
+                    c.structure(values, anisotropy if axis == self.options.anisotropic else None)
+                    for c in group
+                ]
+                marginals[axis.name] = nest([part for part in parts if part.sill > 0] or [Nugget(1)])
+            weights = {
+                tuple(axes[index - first].name for index in term): weight
+                for term, weight in zip(self.terms, self.weights(values), strict=True)
+                if first <= term[0] < first + self._width
+            }
+            if any(weights.values()) or (not layers and first + self._width == len(self.groups)):
+                layers.append(GeneralProductSum(marginals, weights, nugget=0.0 if layers else nugget))
+        return reduce(add, layers)
