@@ -1,22 +1,98 @@
 """The whole estimate: transforms around kriging, with one model or with local ones."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from math import prod
 from typing import Any
+
+import numpy as np
 
 from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
+from xvariography.kriging.blocks import block_points
+from xvariography.kriging.folds import fold_numbers
 from xvariography.kriging.options import Options
-from xvariography.kriging.prediction import Prediction, model_for, predict
+from xvariography.kriging.plan.run import krige_arrays
+from xvariography.kriging.prediction import Prediction, _chunks, model_for, predict
 from xvariography.kriging.problem import pose
+from xvariography.kriging.transformed import Inverse, is_learned, transformed
+from xvariography.kriging.windows.blend import krige_windows
+from xvariography.kriging.windows.models import LocalModels, local_models
+
+_GROUPS = 10  # of values that are left out one by one, and hidden from the transforms together
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitted(Options):
+    """Options with the further models that were fitted to a whole source, for use on its parts."""
+
+    local: LocalModels | None = None
+    inverse: Inverse | None = None
 
 
 def estimate_field(
     source: Source, target: Target, options: Options, mask: Any = None, *, skip_own: bool = False
 ) -> Prediction:
-    """The field in the data's units, at the target's cells where `mask` is true."""
-    return predict(source, target, options, mask, skip_own=skip_own)
+    """The field in the data's units, at the target's cells where `mask` is true.
+
+    With `skip_own`, the target is the source's own cells, and no value has a part in its own estimate.
+    """
+    if options.window is None and options.transform is None and not is_learned(options):
+        return predict(source, target, options, mask, skip_own=skip_own)
+    if not (skip_own and is_learned(options)):
+        return _estimate(source, target, options, mask, skip_own)
+    groups = fold_numbers(source.layout, "point", min(_GROUPS, prod(source.layout.shape)), 0)
+    merged = None
+    for number in range(groups.max() + 1):
+        hidden = groups == number
+        part = _estimate(source, target, options, hidden if mask is None else hidden & mask, True, hidden)
+        merged = part if merged is None else _where(hidden, part, merged)
+    assert merged is not None
+    return merged
 
 
 def with_model(source: Source, options: Options) -> Options:
-    """The options with the model that `estimate_field` would fit, so that many calls can share it."""
-    return replace(options, model=model_for(source, pose(source, own_target(source), options), options))
+    """The options with the models that `estimate_field` would fit, so that many calls can share them."""
+    kriged, inverse = transformed(source, options)
+    problem = pose(kriged, own_target(kriged), options)
+    model, local = model_for(kriged, problem, options), None
+    if options.window is not None:
+        local = local_models(problem.known, model._lower(kriged.layout.axes), options.window).computed()
+    return _Fitted(**vars(options) | {"model": model, "local": local, "inverse": inverse})
+
+
+def _estimate(
+    source: Source, target: Target, options: Options, mask: Any, skip_own: bool, hidden: Any = None
+) -> Prediction:
+    local, whole = (options.local, options.inverse) if isinstance(options, _Fitted) else (None, None)
+    source, inverse = transformed(source, options, hidden=hidden, whole=whole)
+    problem = pose(source, target, options, mask)
+    model, chunks = model_for(source, problem, options), _chunks(problem, target, options)
+    flat = model._lower(source.layout.axes)
+    method = replace(
+        problem.method,
+        neighborhood=replace(problem.method.neighborhood, skip_own=skip_own),
+        block_points=block_points(problem.wanted.bounds, flat),
+        multiplier=inverse.scale is not None,
+    )
+    if options.window is None:
+        rows, extras = krige_arrays(problem.known, problem.wanted, flat, method, chunks), {}
+    else:
+        local = local or local_models(problem.known, flat, options.window)
+        local = local.computed() if chunks is None else local
+        rows, extras = krige_windows(problem.known, problem.wanted, local, method, chunks), local.maps(source)
+    estimate = rows[0] if problem.mean is None else rows[0] + problem.mean
+    kriged = Prediction(estimate, rows[1], rows[2], model, extras=extras)
+    return inverse.prediction(target, kriged, rows[3] if method.multiplier else 0.0, mask)
+
+
+def _where(chosen: np.ndarray, first: Prediction, second: Prediction) -> Prediction:
+    def pick(one: Any, other: Any) -> Any:
+        return np.where(chosen, one, other)
+
+    return replace(
+        first,
+        estimate=pick(first.estimate, second.estimate),
+        standard_error=pick(first.standard_error, second.standard_error),
+        flag=pick(first.flag, second.flag),
+        interval=first.interval and tuple(map(pick, first.interval, second.interval or ())),
+    )

@@ -1,0 +1,1 @@
+"""Models refitted in moving windows, and the blend of their predictions."""

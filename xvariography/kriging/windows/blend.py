@@ -1,0 +1,140 @@
+"""Krige with the model of each window near a target, and take the mixture of those predictions.
+
+With weights w, the estimate is m = Σ wᵢ mᵢ and its variance Σ wᵢ (σᵢ² + (mᵢ − m)²), so that local
+models that disagree widen the error. All windows draw on the same observations as the global model.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task
+
+from xvariography.kriging.context import Setup, _without_nuggets
+from xvariography.kriging.fields import Known, Wanted, take
+from xvariography.kriging.method import Flag, Method
+from xvariography.kriging.plan.chunking import ChunksLike, choose_chunks
+from xvariography.kriging.plan.graph import Side, chunk_regions, rebuild
+from xvariography.kriging.plan.pieces import Constants, Pieces
+from xvariography.kriging.plan.reach import Reach, as_index, as_runs, compact_order
+from xvariography.kriging.plan.run import _checked_setup, _described, _identity
+from xvariography.kriging.separable import separate
+from xvariography.kriging.task import predict, prepare
+from xvariography.kriging.windows.factors import Variants
+from xvariography.kriging.windows.lattice import Lattice
+from xvariography.kriging.windows.models import LocalModels
+from xvariography.models.evaluator import assemble
+from xvariography.models.flat import FlatModel
+
+
+def krige_windows(
+    known: Known, wanted: Wanted, local: LocalModels, method: Method, chunks: ChunksLike | None
+) -> Any:
+    """The stacked results of `krige_arrays`, from local models. Lazy if `chunks` is given."""
+    setup, lattice = _checked_setup(known, local.variants.model, method), local.lattice
+    share = 0.1 if dask.is_dask_collection(wanted.mask) else 1.0
+    sizes = choose_chunks(setup.arrangement, known.layout, wanted.layout, chunks, share, spread=False)
+    sides = (known.map(_identity, known.layout), wanted.map(_identity, wanted.layout), _identity(local.table))
+    token = tokenize(_described((*sides, local.variants, lattice, method)), sizes)
+    if order := compact_order(setup.arrangement, known.layout):
+        known = known.select(order)
+    name, constants = f"krige-windows-{token}", Constants(token)
+    shared = constants.share(_Blender(setup, lattice, local.variants, known.values.dtype))
+    sources, targets = Side(known, constants), Side(wanted, constants)
+    reach = Reach(setup.arrangement, known.layout, wanted.layout)
+    table = Pieces(local.table, (*lattice.dims, ""), constants)
+    layer = {}
+    for number, chunk in chunk_regions(wanted.layout.dims, sizes):
+        near, key = reach.sites(chunk), (name, 0, *number)
+        reached = all(runs for _, runs in near)
+        source = Task(None, rebuild, *sources.arguments(near + reach.slices(chunk))) if reached else None
+        touched = lattice.touched(wanted.layout.select(as_index(chunk)))
+        rows = table.task(
+            tuple((d, as_runs(np.bincount(t) > 0)) for d, t in zip(lattice.dims, touched, strict=True))
+        )
+        layer[key] = Task(key, _blend, shared, source, Task(None, rebuild, *targets.arguments(chunk)), rows)
+    graph = HighLevelGraph.from_collections(name, layer | constants.layer, dependencies=constants.arrays)
+    result = da.Array(graph, name, ((method.rows,), *sizes), dtype=known.values.dtype)
+    return result.compute() if chunks is None else result
+
+
+@dataclass(frozen=True, eq=False)
+class _Blender:
+    setup: Setup
+    lattice: Lattice
+    variants: Variants
+    dtype: np.dtype
+
+
+def _blend(blender: _Blender, known: Known | None, wanted: Wanted, table: np.ndarray) -> np.ndarray:
+    """One chunk. `table` has the rows of the windows that touch it."""
+    setup, layout = blender.setup, wanted.layout
+    if known is None or (wanted.mask is not None and not wanted.mask.any()):
+        return predict(setup, None, wanted).astype(blender.dtype)
+    prepared, touched = prepare(setup, known), blender.lattice.touched(layout)
+    mixture = _Mixture(layout.shape)
+    for place, weight in blender.lattice.weights(layout):
+        mask = weight > 0 if wanted.mask is None else (weight > 0) & wanted.mask
+        if not mask.any():
+            continue
+        logs = table[tuple(map(list.index, touched, place))][: blender.variants.size]
+        fitted = not np.isnan(logs[0])
+        local = _with_model(setup, blender.variants.at(logs)) if fitted else setup
+        own = prepare(local, known, prepared.block.sites) if setup.dense and fitted else prepared
+        box = dict(zip(layout.dims, _box(mask), strict=True))
+        rows = predict(local, own, replace(wanted, mask=mask).select(box))
+        mixture.add(tuple(box.values()), take(weight, layout.dims, box), rows, fitted)
+    return mixture.stacked()[: setup.method.rows].astype(blender.dtype)
+
+
+def _box(mask: np.ndarray) -> list[slice]:
+    """The slices that hold all true cells of an array that is broadcast."""
+    box = []
+    for axis, size in enumerate(mask.shape):
+        used = np.flatnonzero(mask.any(tuple(other for other in range(mask.ndim) if other != axis)))
+        box.append(slice(used[0], used[-1] + 1) if size > 1 else slice(None))
+    return box
+
+
+def _with_model(setup: Setup, model: FlatModel) -> Setup:
+    """The setup of another model with the same distances, which keeps the reach of the first."""
+    method, arrangement, sill = setup.method, setup.arrangement, model.sill
+    unit = FlatModel(arrangement.axes, tuple((w / sill, mixtures) for w, mixtures in model.terms))
+    averaged = {axis.name for axis in unit.axes if set(axis.coordinates) & set(method.block_points)}
+    target = assemble(_without_nuggets(unit, method.filtered | averaged), unit.distances)
+    return Setup(
+        method, arrangement, sill, unit, assemble(unit), target, separate(unit, arrangement.site_axes)
+    )
+
+
+class _Mixture:
+    """Weighted moments by Welford's updates, which leave equal estimates exactly as they are."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self._sums = np.zeros((5, *shape))
+        self._flag = np.full(shape, -1.0)
+
+    def add(self, box: tuple[slice, ...], weight: np.ndarray, rows: np.ndarray, fitted: bool) -> None:
+        """Take in one window's stacked results for a box of cells."""
+        total, mean, variance, multiplier, fallback = self._sums[:, *box]
+        wanted = rows[2] != Flag.MASKED
+        self._flag[box] = np.maximum(self._flag[box], np.where(wanted, rows[2], -1))
+        weight, rows = weight * wanted, np.where(wanted, rows, 0).astype(np.float64)
+        total += weight
+        change = rows[0] - mean
+        mean += change * np.divide(weight, total, out=np.zeros_like(total), where=wanted)
+        variance += weight * (rows[1] ** 2 + change * (rows[0] - mean))
+        multiplier += weight * rows[3:].sum(axis=0)
+        fallback += weight * (not fitted)
+
+    def stacked(self) -> np.ndarray:
+        """Estimate, standard error, flag and Lagrange term."""
+        total, mean, variance, multiplier, fallback = self._sums
+        flag = np.where((self._flag == Flag.KRIGED) & (fallback >= 0.5), Flag.GLOBAL_MODEL, self._flag)
+        out = np.where(total > 0, [mean, np.sqrt(np.maximum(variance, 0)), flag, multiplier], np.nan)
+        out[2, total == 0] = Flag.MASKED
+        return out

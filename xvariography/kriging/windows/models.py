@@ -1,0 +1,148 @@
+"""The local models of all windows: one task each, and their parameters as labelled maps."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+from dask.base import tokenize
+from dask.highlevelgraph import HighLevelGraph
+from dask.task_spec import Task
+
+from xvariography._threads import single_threaded
+from xvariography.empirical.result import lag_attributes, squared_units
+from xvariography.geometry.observations import Layout
+from xvariography.io.dates import holds_dates
+from xvariography.io.source import Source
+from xvariography.kriging.automatic.holdouts import hold_out
+from xvariography.kriging.context import Setup, set_up
+from xvariography.kriging.fields import Known
+from xvariography.kriging.method import Method, Neighborhood
+from xvariography.kriging.plan.graph import Side, rebuild
+from xvariography.kriging.plan.pieces import Constants
+from xvariography.kriging.plan.reach import compact_order
+from xvariography.kriging.plan.run import _described, _identity
+from xvariography.kriging.windows.factors import Variants, fit_factors, summary
+from xvariography.kriging.windows.lattice import Centers, Lattice, Place, read_lattice
+from xvariography.models.flat import FlatModel
+
+_FEWEST_VALUES = 30
+_HELD_OUT, _NEIGHBORS = 500, 20
+
+
+@dataclass(frozen=True, eq=False)
+class LocalModels:
+    """The fitted windows.
+
+    Attributes
+    ----------
+    table
+        NumPy or dask, with a row for each place in the lattice: the logarithms of the factors, the
+        numbers of `summary`, and the count of values. All but the count are NaN in a window with too few.
+    """
+
+    lattice: Lattice
+    variants: Variants
+    table: Any
+
+    def computed(self) -> "LocalModels":
+        """The same with the table in memory."""
+        return replace(self, table=np.asarray(self.table))
+
+    def maps(self, source: Source) -> dict[str, xr.DataArray]:
+        """The local parameters on the centres of the windows, by the suffix of their names."""
+        squared = squared_units(source.array.attrs.get("units"))
+        described = {
+            "local_sill": {"long_name": "sill in the window", **squared},
+            "local_nugget": {"long_name": "sum of the nuggets in the window", **squared},
+            **{
+                f"local_{axis.name}_range": lag_attributes(
+                    axis, f"practical range along {axis.name} in the window"
+                )
+                for axis in self.variants.model.axes
+            },
+            "window_count": {"long_name": "number of values in the window", "units": "1"},
+        }
+        table = self.table.rechunk(-1) if isinstance(self.table, da.Array) else self.table
+        lattice = self.lattice
+        coords = {
+            dim: _labels(dim, along, source) for dim, along in zip(lattice.dims, lattice.centers, strict=True)
+        }
+        return {
+            name: xr.DataArray(table[..., column], coords, lattice.dims, attrs=attrs).sortby([*coords])
+            for column, (name, attrs) in enumerate(described.items(), start=self.variants.size)
+        }
+
+
+def local_models(known: Known, model: FlatModel, window: Any) -> LocalModels:
+    """The graph that fits every window. Nothing is computed."""
+    lattice = read_lattice(window, known.layout)
+    setup = set_up(known.layout, model, Method(Neighborhood(_NEIGHBORS)))
+    variants = Variants(FlatModel(setup.model.axes, model.terms), _widths(lattice, known.layout))
+    token = tokenize(_described((known.map(_identity, known.layout), model, lattice.half_widths)))
+    if order := compact_order(setup.arrangement, known.layout):
+        known = known.select(order)
+    name, constants = f"fit-window-{token}", Constants(f"windows-{token}")
+    shared, sources = constants.share(_Fitter(setup, lattice, variants)), Side(known, constants)
+    layer = {}
+    for place, region in lattice.regions(known.layout):
+        key = (name, *place, 0)
+        layer[key] = Task(key, _fit, shared, place, *(() if region is None else sources.arguments(region)))
+    graph = HighLevelGraph.from_collections(name, layer | constants.layer, dependencies=constants.arrays)
+    chunks = (*((1,) * count for count in lattice.shape), (2 * variants.size + 1,))
+    return LocalModels(lattice, variants, da.Array(graph, name, chunks, dtype=np.float64))
+
+
+@dataclass(frozen=True, eq=False)
+class _Fitter:
+    setup: Setup
+    lattice: Lattice
+    variants: Variants
+
+
+def _fit(fitter: _Fitter, place: Place, *source: Any) -> np.ndarray:
+    row = np.append(np.full(2 * fitter.variants.size, np.nan), 0.0)
+    if source:
+        known = rebuild(*source)
+        known = replace(
+            known, values=np.where(fitter.lattice.inside(place, known.layout), known.values, np.nan)
+        )
+        valid = ~np.isnan(known.values)
+        row[-1] = count = np.count_nonzero(valid)
+        batch = fitter.setup.arrangement.batch_dims
+        per_member = valid.sum(tuple(i for i, dim in enumerate(known.layout.dims) if dim not in batch))
+        if count >= _FEWEST_VALUES and per_member.max() > 3 + len(known.drift):
+            with single_threaded():
+                logs = fit_factors(fitter.variants, hold_out(fitter.setup, [known], _HELD_OUT), count)
+            row[:-1] = [*logs, *summary(fitter.variants.at(logs))]
+    return row.reshape(*(1,) * len(place), -1)
+
+
+def _widths(lattice: Lattice, layout: Layout) -> dict[str, float]:
+    """Per axis, the longest chord in a window."""
+    widths = {}
+    for axis in layout.axes:
+        points = axis.embed(layout.columns(axis, layout.dims_of(axis)))
+        extent = float(np.linalg.norm(np.ptp(points, axis=0))) or np.inf
+        widths[axis.name] = min(extent, 2 * lattice.half_widths.get(axis, np.inf))
+    return widths
+
+
+def _labels(dim: str, centers: Centers, source: Source) -> xr.Variable:
+    """The centres as a CF coordinate, in the terms of the source's."""
+    original = source.dataset.variables.get(centers.name, xr.Variable((), 0))
+    attrs = {"long_name": f"{centers.name} of the centre of the window"}
+    encoding: dict[str, Any] = {"_FillValue": None}
+    if source.clock is not None and holds_dates(original):
+        encoding |= {"dtype": "float64", "units": f"days since {source.clock.year:04d}-01-01"}
+        dates = source.clock.to_dates(np.round(centers.positions * 86400) / 86400)
+        return xr.Variable(dim, dates, attrs | {"standard_name": "time"}, encoding)
+    attrs |= {key: original.attrs[key] for key in ("standard_name", "positive") if key in original.attrs}
+    if centers.axis.kind != "euclidean":
+        name, side = ("longitude", "east") if centers.wraps else ("latitude", "north")
+        attrs |= {"standard_name": name, "units": f"degrees_{side}"}
+    elif centers.axis.units:
+        attrs["units"] = centers.axis.units
+    eastward = centers.wraps and np.nanmax(original.values) > 180  # the source counts from 0 to 360
+    return xr.Variable(dim, centers.positions % 360 if eastward else centers.positions, attrs, encoding)
