@@ -76,7 +76,7 @@ class Ranged(Component):
         if (value := KERNELS[self.kernel][1].get(name)) is not None:
             return Parameter(self.name(name), kind, value, value, value)
         if name == "width":
-            return Parameter(self.name(name), kind, 0.08, 0.01, 2.0)
+            return Parameter(self.name(name), kind, 0.04, 0.01, 2.0)
         if name == "nu":
             most = 10.0 if self.norm == "euclidean" else 0.5
             return Parameter(self.name(name), kind, min(most, 1.0), 0.1, most)

@@ -23,6 +23,9 @@ from xvariography.models.families import GeneralProductSum
 from xvariography.models.kernels import Nugget, nest
 
 
+CYCLIC = 2  # the number of that layer
+
+
 def slot_name(axis: str, layer: int) -> str:
     """The key, in `Options.kernels`, of an axis in a layer."""
     return f"{axis}@{layer}"
@@ -51,6 +54,8 @@ class _Structure(Ranged):
     def parameters(self, options: Options, scales: Scales) -> list[Parameter]:
         length, *others = super().parameters(options, scales)
         start = length.start * (0.3 if self.layer else 2.0)
+        if self.layer == CYCLIC and self.axes[0] == options.axis_names[0]:
+            start = 4 * length.lower  # the other layers can mimic a broad cycle, but not a local one
         return [replace(length, start=min(max(start, length.lower), length.upper)), *others]
 
 

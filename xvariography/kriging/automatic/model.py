@@ -21,7 +21,7 @@ from xvariography.geometry.axes import Axis
 from xvariography.geometry.observations import Layout
 from xvariography.kriging.automatic.excerpts import excerpts
 from xvariography.kriging.automatic.holdouts import Holdouts, hold_out
-from xvariography.kriging.automatic.layers import LayeredTemplate, slot_name
+from xvariography.kriging.automatic.layers import CYCLIC, LayeredTemplate, slot_name
 from xvariography.kriging.automatic.start import first_guess, natural_cycle
 from xvariography.kriging.context import Setup, set_up
 from xvariography.kriging.fields import Known
@@ -93,8 +93,8 @@ def _first_options(layout: Layout, axes: tuple[Axis, ...], count: int, method: M
     kernels = {slot_name(axis.name, n): (kernel,) for n, kernel in enumerate(layers) for axis in axes}
     limits = {}
     for name, period in natural_cycle(layout).items() if count >= _MANY else ():
-        kernels |= {slot_name(a.name, 2): ("periodic" if a.name == name else "matern32",) for a in axes}
-        limits[f"{slot_name(name, 2)}.range"] = (period, period)
+        kernels |= {slot_name(a.name, CYCLIC): ("periodic" if a.name == name else "matern32",) for a in axes}
+        limits[f"{slot_name(name, CYCLIC)}.range"] = (period, period)
     # With an unknown mean only differences count, and a range beyond the data is harmless.
     reach, candidates = 1.5 if method.known_mean else 10.0, _KERNELS if count >= _MANY else _KERNELS[:2]
     return Options(axes, "general_product_sum", kernels, limits=limits, reach=reach, candidates=candidates)

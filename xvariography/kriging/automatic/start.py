@@ -40,6 +40,6 @@ def first_guess(layout: Layout) -> Model:
             across = len(points) ** (1 / sum(len(other.coordinates) for other in factor.axes))
             marginals[axis.name] = Nugget(0.02) + Exponential(0.98, extent * min(1.0, 8 / across))
     for name, period in natural_cycle(layout).items():
-        marginals[name] += Periodic(0.5, period, 0.08)
+        marginals[name] += Periodic(2.0, period, 0.04)
     subsets = [subset for size in range(len(marginals)) for subset in combinations(marginals, size + 1)]
     return GeneralProductSum(marginals, dict.fromkeys(subsets, 1 / len(subsets)), nugget=0.01)
