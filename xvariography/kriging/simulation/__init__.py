@@ -1,0 +1,1 @@
+"""Gaussian realisations of a model, and regional means of their nonlinear functions."""
