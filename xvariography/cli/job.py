@@ -24,6 +24,7 @@ _OWN = (
     "inputs",
     "variables",
     "output",
+    "plot",
     "model",
     "scheduler",
     "workers",
@@ -97,7 +98,32 @@ class Job:
 
     def path(self, variable: str | None, **fields: Any) -> Path:
         """The output path for a variable, if it harms no input."""
-        path = Path(_filled_in(str(self.destination), var=variable, **fields)).expanduser()
+        return self._harmless(_filled_in(str(self.destination), var=variable, **fields))
+
+    def plots(self) -> dict[Any, Path]:
+        """The checked path of each variable's figure; empty if none was asked for."""
+        from xvariography.io.writing import writable
+
+        if not (template := self._own["plot"]):
+            return {}
+        paths = {name: self._harmless(_filled_in(template, var=name)) for name in self.variables}
+        if Path(template).suffix.lower() not in (".png", ".pdf", ".svg"):
+            raise click.UsageError(f"End the figure {template} in .png, .pdf or .svg.")
+        if len({writable(path) for path in paths.values()}) < len(paths):
+            raise click.UsageError("Each variable needs its own figure, as in --plot 'plot_{var}.png'.")
+        return paths
+
+    def draw(self, result: xr.Dataset | xr.DataArray, path: Path, **keywords: Any) -> None:
+        """Save the plot of a result, and say so."""
+        import matplotlib.pyplot as plt
+
+        figure = xv.plot(result, **keywords)
+        figure.savefig(path, dpi=150)
+        plt.close(figure)
+        self.say(f"Wrote {path}")
+
+    def _harmless(self, text: str) -> Path:
+        path = Path(text).expanduser()
         for file in self._files:
             if _lies_in(path, file) or _lies_in(file, path):
                 raise XVariographyError(

@@ -61,6 +61,8 @@ COUNT = click.IntRange(min=1)
 
 seed = click.option("--seed", type=int, metavar="N", help="Seed of the random choices.")
 
+plot = click.option("--plot", metavar="PATH", help="Draw the result to a .png, .pdf or .svg; may hold {var}.")
+
 reading = together(
     click.option("--group", metavar="NAME", help="The NetCDF or Zarr group to read."),
     click.option("--encoding", metavar="NAME", help="A table's text encoding. Detected by default."),

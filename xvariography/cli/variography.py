@@ -11,6 +11,7 @@ from xvariography.cli.job import Job, job_from
 from xvariography.cli.options import choice, keyword, switch
 
 _FAMILIES = "product_sum general_product_sum product sum metric sum_metric gneiting auto"
+_BINNING = ("axes", "lags", "estimator", "tolerance", "by", "sample", "seed")
 
 
 @click.command()
@@ -19,6 +20,7 @@ _FAMILIES = "product_sum general_product_sum product sum metric sum_metric gneit
 @keyword("--direction", "AZIMUTH,...", "Directions, in degrees clockwise from north.")
 @click.option("--direction-tolerance", type=float, metavar="DEGREES", help="Half the width of a direction.")
 @keyword("--bandwidth", "LAG", "How far a pair may stray from a direction's line.")
+@options.plot
 @options.reading
 @options.running
 def variogram(direction_tolerance: float | None, bandwidth: Any, **given: Any) -> None:
@@ -33,11 +35,13 @@ def variogram(direction_tolerance: float | None, bandwidth: Any, **given: Any) -
         job.require_own_outputs()
         outputs = {variable: job.output(variable) for variable in job.variables}
         keywords = job.keywords | _directions(given["direction"], direction_tolerance, bandwidth)
-        data = job.data()
+        plots, data = job.plots(), job.data()
         for variable, output in outputs.items():
             with job.stage("Pairing", variable):
                 result = xv.variogram(data, variable, **keywords)
             job.write(result, output)
+            if plots:
+                job.draw(result, plots[variable])
 
 
 @click.command()
@@ -58,6 +62,7 @@ def variogram(direction_tolerance: float | None, bandwidth: Any, **given: Any) -
 @click.option("--neighbors", type=int, metavar="N", help="Size of the likelihood's conditioning sets.")
 @keyword("--drift", "NAME,...", "Variables that the likelihood's mean is linear in.")
 @options.binning
+@options.plot
 @options.reading
 @options.running
 def fit(**given: Any) -> None:
@@ -75,12 +80,16 @@ def fit(**given: Any) -> None:
         for variable in job.variables if job.destination else ():
             if writable(job.path(variable)).suffix.lower() != ".json":
                 raise click.UsageError(f"A model is saved as JSON, so end {job.destination} in .json.")
-        data = job.data()
+        plots, data = job.plots(), job.data()
         for variable in job.variables:
             stored = _stored_variogram(data)
             with job.stage("Fitting", variable):
                 fitted = xv.fit(*((data, variable) if stored is None else (stored,)), **job.keywords)
             _save(job, variable, fitted if isinstance(fitted, dict) else {None: fitted})
+            if plots:
+                binning = {name: value for name, value in job.keywords.items() if name in _BINNING}
+                sample = xv.variogram(data, variable, **binning) if stored is None else stored
+                job.draw(sample, plots[variable], model=fitted)
 
 
 def _directions(azimuths: Any, tolerance: float | None, bandwidth: Any) -> dict[str, Any]:
