@@ -14,7 +14,6 @@ from distributed import Client
 import xvariography as xv
 from tests.cli.support import MODEL, cube, error_of, run, start
 from xvariography.io.staging import Stage
-from xvariography.kriging.plan.graph import chunked_like
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 FILL = "fill in.nc --var heat --model model.json --chunks time=2 -o out.nc"
@@ -92,10 +91,14 @@ def test_a_large_source_in_memory_stays_out_of_the_graph(cluster, tmp_path):
     data = cube(steps=400, side=80, gaps=2e-4)[["heat"]]  # 20 MB
     to = {"x": [3.5, 40.5], "y": [7.5]}
     kriged, filled = xv.krige(data, to=to, model=MODEL), xv.interpolate_na(data, model=MODEL)
-    with connected(cluster):
-        xr.testing.assert_allclose(xv.krige(data, to=to, model=MODEL, chunks={"time": 200}).compute(), kriged)
-        aligned = chunked_like(data.heat.values, da.empty(data.heat.shape, chunks=(150, 80, 50)))
-        np.testing.assert_array_equal(aligned.compute(), data.heat)
+    with connected(cluster) as client:
+        lazy = xv.krige(data, to=to, model=MODEL, chunks={"time": 200})
+        xr.testing.assert_allclose(lazy.compute(), kriged)
+        redoable = client.run_on_scheduler(
+            lambda dask_scheduler: [task.run_spec is not None for task in dask_scheduler.tasks.values()]
+        )
+        assert set(redoable) == {True}  # or the loss of a worker could end the job
+        xr.testing.assert_allclose(xv.interpolate_na(data, model=MODEL, chunks="auto").compute(), filled)
         xv.write(xv.interpolate_na(data, model=MODEL, chunks="auto"), tmp_path / "out.nc")
     xr.testing.assert_allclose(xr.load_dataset(tmp_path / "out.nc"), filled)
 
@@ -109,7 +112,7 @@ def test_a_worker_may_be_killed_mid_run(cluster, expected, monkeypatch):
             victim.kill()
 
     monkeypatch.setattr(Stage, "save", save_and_kill)
-    monkeypatch.setattr("xvariography.kriging.plan.pieces._MOST_INLINE", 100)  # scattered data must survive
+    monkeypatch.setattr("xvariography.kriging.plan.pieces._MOST_INLINE", 100)  # data sent ahead must survive
     run(f"{FILL} --scheduler {cluster.address} --workers 2")
     assert victim.wait(timeout=10) != 0
     xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-12)

@@ -1,5 +1,6 @@
 """Regions of arrays as tasks. An array enters the graph once, and a task names only the blocks it needs."""
 
+import pickle
 from bisect import bisect_left, bisect_right
 from itertools import accumulate, product
 from math import prod
@@ -15,7 +16,8 @@ from xvariography.kriging.plan.reach import Region, Runs, as_index
 
 Cuts = tuple[tuple[int, int, int], ...]
 
-_MOST_INLINE = 4_000_000  # bytes in the graph; what is beyond goes to a cluster's workers directly
+_MOST_INLINE = 4_000_000  # bytes in the graph; what is beyond goes to a cluster beside it
+_PART_BYTES = 4_000_000
 _MOST_UNTRIMMED = 32_000_000  # bytes of whole blocks that one task may take
 
 
@@ -34,10 +36,8 @@ class Constants:
         if client is None:
             self._inline += size
             self.layer[key] = DataNode(key, value)
-        else:  # a copy on every worker outlives the loss of one
-            self.layer[key] = Task(
-                key, _unwrap, client.scatter([_Parcel(value)], broadcast=True, hash=False)[0]
-            )
+        else:
+            self.layer[key] = Task(key, _unpack, *_send(value, client))
         return TaskRef(key)
 
     def add(self, *task: Any) -> TaskRef:
@@ -87,15 +87,15 @@ class Pieces:
         return self._cuts[axis, runs]
 
 
-class _Parcel:
-    """Hides a value's structure from `scatter`."""
+def _send(value: Any, client: Any) -> list[Any]:
+    """Futures of a value's parts. Scattered data die with their worker, but the scheduler can redo a task."""
+    packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    starts = range(0, len(packed), _PART_BYTES)
+    return [client.submit(bytes, packed[start : start + _PART_BYTES], pure=False) for start in starts]
 
-    def __init__(self, value: Any) -> None:
-        self.value = value
 
-
-def _unwrap(parcel: _Parcel) -> Any:
-    return parcel.value
+def _unpack(*parts: bytes) -> Any:
+    return pickle.loads(b"".join(parts))
 
 
 def _cut(array: np.ndarray, dims: tuple[str, ...], region: Region) -> np.ndarray:
