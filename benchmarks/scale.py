@@ -110,9 +110,9 @@ def graph_seconds() -> float:
 
 def table(folder: Path, quick: bool) -> Iterator[str]:
     """The lines of a Markdown table, each as soon as it is measured."""
-    steps, *levels = (4, 8, 96, 96) if quick else (20, 20, 360, 360)
-    side = 20 if quick else 100
-    pipeline(folder, (4, 8, 96, 96))  # fills the cache of compiled code
+    steps, *levels = (4, 4, 48, 48) if quick else (20, 20, 360, 360)
+    side = 10 if quick else 100
+    pipeline(folder, (4, 8, 48, 48))  # fills the cache of compiled code
     krige_pm10(folder, 4, 4)
     yield "| Work | Time (s) | Peak memory (GB) | Against the row above |\n|---|---:|---:|---|"
     shapes = [(count, *levels) for count in (steps, 10 * steps)]

@@ -209,6 +209,13 @@ def test_a_lazy_field_becomes_one_long_table(tmp_path, monkeypatch):
     assert [row[2] for row in rows[3:]] == ["2.0", "3.0", "4.0", "5.0"]
 
 
+def test_a_table_warns_of_what_it_cannot_hold(tmp_path):
+    dataset = xr.Dataset({"v": ("x", [1, 2]), "sill": ("window", [3, 4, 5]), "rmse": 6})
+    with pytest.warns(xv.XVariographyWarning, match="leaves out sill"):
+        xv.write(dataset, tmp_path / "out.csv")
+    assert rows_of(tmp_path / "out.csv") == [["v", "rmse"], ["1", "6"], ["2", "6"]]
+
+
 def test_a_model_is_pointed_to_its_own_method(tmp_path):
     with pytest.raises(xv.XVariographyError, match=r"save\(path\)"):
         xv.write(xv.Sum({"time": xv.Exponential(2, 3)}), tmp_path / "out.nc")

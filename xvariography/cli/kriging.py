@@ -136,7 +136,7 @@ def _write_fields(
 
 def _time_first(field: xr.Dataset) -> xr.Dataset:
     """CDO reads no other order."""
-    dims = [dim for dim in field.dims if "calendar" in field[dim].encoding]
+    dims = [dim for dim in next(iter(field.values())).dims if "calendar" in field[dim].encoding]
     return field.transpose(*dims[:1], ...)
 
 

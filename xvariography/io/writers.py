@@ -1,5 +1,6 @@
 """A dataset as NetCDF, Zarr or CSV, block by block."""
 
+import warnings
 from collections.abc import Callable, Iterator
 from importlib.util import find_spec
 from itertools import product
@@ -11,7 +12,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xvariography.errors import XVariographyError
+from xvariography.errors import XVariographyError, XVariographyWarning
 
 Writer = Callable[[xr.Dataset, Path, bool], None]
 
@@ -56,11 +57,14 @@ def write_zarr(dataset: xr.Dataset, path: Path, compress: bool) -> None:
 
 
 def write_csv(dataset: xr.Dataset, path: Path, compress: bool) -> None:
-    """A row per cell, without the coordinates that have no place in one: bounds and grid mappings."""
-    dims = list(dict.fromkeys(dim for array in dataset.data_vars.values() for dim in array.dims))
+    """A row per cell of the variable with most dimensions. Bounds and grid mappings have no place in one."""
+    dims = list(max((array.dims for array in dataset.values()), key=len, default=dataset.dims))
+    if others := [str(name) for name, array in dataset.items() if not set(array.dims) <= set(dims)]:
+        message = f"The table leaves out {', '.join(others)}, on other dimensions. NetCDF and Zarr hold all."
+        warnings.warn(message, XVariographyWarning, stacklevel=4)
     dataset = dataset.drop_vars(
         name
-        for name, array in dataset.coords.items()
+        for name, array in dataset.variables.items()
         if not set(array.dims) <= set(dims) or "grid_mapping_name" in array.attrs
     )
     columns = [*(dim for dim in dims if dim in dataset.coords), *dataset.coords, *dataset.data_vars]
