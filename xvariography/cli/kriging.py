@@ -81,6 +81,7 @@ def fill(**given: Any) -> None:
 @options.seed
 @options.kriging
 @options.block
+@options.plot
 @options.reading
 @options.running
 def validate(against: tuple[str, ...], **given: Any) -> None:
@@ -95,7 +96,7 @@ def validate(against: tuple[str, ...], **given: Any) -> None:
         job.require_own_outputs()
         second = job.further_files(against)
         outputs = {variable: job.output(variable) for variable in job.variables if job.destination}
-        data = job.data()
+        plots, data = job.plots(), job.data()
         job.keywords["against"] = job.second_data(second) if second else None
         for variable in job.variables:
             with job.stage("Validating", variable):
@@ -105,6 +106,8 @@ def validate(against: tuple[str, ...], **given: Any) -> None:
             if outputs:
                 is_table = outputs[variable].path.suffix.lower() == ".csv"
                 job.write(result.drop_vars(scores) if is_table else result, outputs[variable])
+            if plots:
+                job.draw(result, plots[variable])
 
 
 def _coordinates(texts: Sequence[str]) -> dict[str, Any]:

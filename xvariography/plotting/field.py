@@ -92,7 +92,7 @@ def _nearest(array: xr.DataArray, dim: str, wanted: Any) -> int:
 
 def _drawn_dims(array: xr.DataArray) -> tuple[Hashable, ...]:
     """Up to two dimensions, with a vertical one upright and time across."""
-    dims = sorted(array.dims[::-1], key=lambda dim: _ORDER.index(role(array[dim])))[:2]
+    dims = sorted(array.dims, key=lambda dim: (_ORDER.index(role(array[dim])), -array.dims.index(dim)))[:2]
     if len(dims) == 2 and role(array[dims[0]]) != "other" == role(array[dims[1]]):
         return (dims[0],)  # the second is a batch, such as realisations
     return tuple(sorted(dims, key=lambda dim: {"time": 0, "vertical": 2}.get(role(array[dim]), 1)))

@@ -46,9 +46,11 @@ def plot_marginals(variogram: xr.DataArray, *, model: Models = None) -> Figure:
     rows = _rows(series)
     title = f"Variogram of {variogram.attrs.get('variable', 'the data')}"
     size = (4.0, 3.4) if len(shown) > 1 else (6.0, 4.0)
-    figure, grid = panels(len(rows) * len(shown), len(shown), size, title, sharey=True)
-    for column, position in enumerate(shown):
-        cut = _nearest_cut(counts, position)
+    cuts = [_nearest_cut(counts, position) for position in shown]
+    tops = [np.nanmax([each.gamma[cut] for each in series]) for cut in cuts]
+    shared = "all" if max(tops) <= 5 * min(tops) else "col"  # one scale would flatten the lowest marginal
+    figure, grid = panels(len(rows) * len(shown), len(shown), size, title, sharey=shared)
+    for column, (position, cut) in enumerate(zip(shown, cuts, strict=True)):
         others = [(axis, at) for axis, at in zip(axes, cut, strict=True) if not isinstance(at, slice)]
         apart = [(a, at) for a, at in others if np.atleast_1d(variogram[f"{a.name}_lag"])[at] > 0]
         place = ", ".join(bin_text(variogram, *each) for each in apart)
@@ -62,7 +64,8 @@ def plot_marginals(variogram: xr.DataArray, *, model: Models = None) -> Figure:
             )
             lighten(ax)
             ax.set_xlim(left=0)
-    grid[0].set_ylim(bottom=0)
+    for ax in grid:
+        ax.set_ylim(bottom=0)
     _explain(figure, next(iter(rows.values())), len(rows) > 1)
     return figure
 

@@ -196,7 +196,7 @@ def _reliefs(facets: Facets, quantity: _Quantity) -> Figure:
         ax.set_zlabel(quantity.label, rotation=90, **PLAIN)
         ax.set_zlim(0, quantity.colors.norm.vmax)
         ax.view_init(24, -128)
-        ax.set_box_aspect((1, 1, 0.7), zoom=0.95)
+        ax.set_box_aspect((1, 1, 0.7), zoom=0.95 if count == 1 else 0.85)
         ax.locator_params(nbins=4)
     if "model" in quantity.layers:
         figure.supxlabel("dots: sample, surface: model", fontsize="medium")
