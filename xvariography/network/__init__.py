@@ -1,0 +1,1 @@
+"""Monitoring networks: hierarchical Bayes, dimension expansion and the choice of new sites."""

@@ -1,0 +1,149 @@
+"""The Gaussian and generalised inverted Wishart model as one conjugate regression per block.
+
+With E = Y − X B₀, a block's columns of E are regressed on X and on the p₀ columns before them. The
+prior is centred on a covariance C, with a strength s for each block. For a block that ends at column p,
+
+    Γ ~ IW(Λ, δ),   Λ = s C_{block | before},   δ = s + p + 1,
+    slopes | Γ ~ N(τ₀, H ⊗ Γ),   τ₀ = C_before⁻¹ C_{before, block},   H = (s C_before)⁻¹,
+
+and the coefficients of X are N(0, V ⊗ Γ). Adding diag(V⁻¹, s C) to the Gram matrix of (X, E) then gives
+the whole posterior in one Cholesky factor. That is the Woodbury form: no matrix over time is built.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import cholesky, lapack
+from scipy.special import multigammaln
+
+from xvariography.network.gaps import Filled, Moments
+from xvariography.network.staircase import Record
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """The hyperparameters of the gauged sites.
+
+    Attributes
+    ----------
+    class_means
+        B̃, shaped (covariates, classes), so that B₀ = B̃ R.
+    spread
+        The diagonal of V.
+    kernel
+        Of C: the variance that all stations share, an exponential's sill, a nugget, and the range.
+    strength
+        Per station, the s of its block: how many times the prior is worth.
+    """
+
+    class_means: np.ndarray
+    spread: np.ndarray
+    kernel: np.ndarray
+    strength: np.ndarray
+
+    def covariance(self, distances: np.ndarray) -> np.ndarray:
+        """C."""
+        shared, sill, nugget, length = self.kernel
+        return shared + sill * np.exp(-distances / length) + nugget * np.eye(len(distances))
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A block's posterior. `gram` is that of (X, E) over `count` times, and `factor` has the prior too."""
+
+    stations: slice
+    count: int
+    strength: float
+    gram: np.ndarray
+    factor: np.ndarray
+
+    @property
+    def size(self) -> int:
+        """How many stations it has."""
+        return self.stations.stop - self.stations.start
+
+    @property
+    def prior_freedom(self) -> float:
+        """δ."""
+        return self.strength + self.stations.stop + 1
+
+    @property
+    def freedom(self) -> float:
+        """The posterior's δ."""
+        return self.prior_freedom + self.count
+
+    @cached_property
+    def inverse(self) -> np.ndarray:
+        """Of `factor`."""
+        return lapack.dtrtri(self.factor, lower=True)[0]
+
+    @property
+    def whitener(self) -> np.ndarray:
+        """W such that the coefficients' posterior covariance is WᵀW ⊗ Γ."""
+        return self.inverse[: -self.size, : -self.size]
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """Posterior means: those of X, then the slopes."""
+        return (self.factor[-self.size :, : -self.size] @ self.whitener).T
+
+    @property
+    def scale_root(self) -> np.ndarray:
+        """The lower Cholesky factor of the posterior's Λ."""
+        return self.factor[-self.size :, -self.size :]
+
+    @cached_property
+    def residual_covariance(self) -> np.ndarray:
+        """The posterior mean of Γ."""
+        return self.scale_root @ self.scale_root.T / (self.freedom - self.size - 1)
+
+    def expected_precision(self) -> np.ndarray:
+        """E[(−τ, I)ᵀ Γ⁻¹ (−τ, I)], this block's share of Σ⁻¹."""
+        inverse = self.inverse[-self.stations.stop :, -self.stations.stop :]
+        weights = np.repeat([self.size, self.freedom], [self.stations.start, self.size])
+        return (inverse.T * weights) @ inverse
+
+
+def posterior(record: Record, filled: Filled, prior: Prior) -> list[Block]:
+    """The posterior of every block."""
+    width, centre = record.design.shape[1], prior.covariance(record.distances)
+    columns = np.hstack([record.design, filled.values - record.design @ prior.class_means @ record.classes])
+    blocks = []
+    for stations, unseen in zip(record.blocks, filled.unseen, strict=True):
+        rows = columns[record.running[:, stations.start], : width + stations.stop]
+        gram, strength = rows.T @ rows, float(prior.strength[stations.start])
+        gram[width:, width:] += unseen
+        total = gram.copy()
+        total[:width, :width] += np.diag(1 / prior.spread)
+        total[width:, width:] += strength * centre[: stations.stop, : stations.stop]
+        blocks.append(Block(stations, len(rows), strength, gram, cholesky(total, lower=True)))
+    return blocks
+
+
+def log_likelihood(record: Record, prior: Prior, blocks: list[Block]) -> float:
+    """The logarithm of the product of matric-t densities (Sun and Wu, 2022, A1)."""
+    pivots = np.log(np.diag(cholesky(prior.covariance(record.distances))))
+    total = 0.0
+    for block in blocks:
+        size, after = block.size, np.log(np.diag(block.factor))
+        before = np.r_[-np.log(prior.spread) / 2, pivots[: block.stations.stop] + np.log(block.strength) / 2]
+        total += multigammaln(block.freedom / 2, size) - multigammaln(block.prior_freedom / 2, size)
+        total += size * (before[:-size].sum() - after[:-size].sum() - block.count * np.log(np.pi) / 2)
+        total += block.prior_freedom * before[-size:].sum() - block.freedom * after[-size:].sum()
+    return float(total)
+
+
+def posterior_moments(record: Record, prior: Prior, blocks: list[Block]) -> Moments:
+    """The posterior means of B and Σ, by undoing the Bartlett decomposition block by block."""
+    width, count = record.design.shape[1], record.values.shape[1]
+    departures, covariance = np.zeros((width, count)), np.zeros((count, count))
+    for block in blocks:
+        own, before = block.stations, slice(block.stations.start)
+        slopes, whitener = block.coefficients[width:], block.whitener[width:, width:]
+        departures[:, own] = block.coefficients[:width] + departures[:, before] @ slopes
+        covariance[before, own] = covariance[before, before] @ slopes
+        covariance[own, before] = covariance[before, own].T
+        inflation = 1 + np.sum(whitener @ covariance[before, before] * whitener)
+        covariance[own, own] = inflation * block.residual_covariance + covariance[own, before] @ slopes
+    return Moments(prior.class_means @ record.classes + departures, (covariance + covariance.T) / 2)

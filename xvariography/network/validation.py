@@ -1,0 +1,86 @@
+"""Leave stations out, refit without them, and score their predictions."""
+
+import warnings
+from numbers import Integral
+
+import numpy as np
+import xarray as xr
+from scipy.special import erf
+
+from xvariography.errors import XVariographyError, XVariographyWarning
+from xvariography.io.output import field_dataset, labelled
+from xvariography.io.target import own_target
+from xvariography.kriging.scores import DESCRIPTIONS, IN_DATA_UNITS, scores
+from xvariography.network.chain import Gauged, refit_network
+from xvariography.network.latent import Expansion
+from xvariography.network.panel import LEAST_STATIONS, Panel
+from xvariography.network.predictive import Ungauged
+from xvariography.network.results import Student
+
+_RELATIVE = "expected absolute error of a predictive draw, as a share of the observation"
+
+
+def held_out(panel: Panel, gauged: Gauged, expansion: Expansion, folds: int | None, seed: int) -> Student:
+    """Each station as if it were ungauged. One whose class no remaining station has is NaN."""
+    record = gauged.record
+    mean, error = np.full((2, *record.values.shape), np.nan)
+    freedom, numbers = np.full(len(record.points), np.nan), _fold_numbers(len(record.points), folds, seed)
+    for number in np.unique(numbers):
+        kept = numbers != number
+        out = ~kept & (record.classes[:, kept].any(axis=1) @ record.classes > 0)
+        if out.any():
+            sites = Ungauged(*refit_network(gauged, expansion, kept), record.points[out], panel.on_sphere)
+            mean[:, out], error[:, out] = sites.moments(np.arange(len(mean)), record.classes[:, out])
+            freedom[out] = sites.freedom
+    if np.isnan(freedom).all():
+        raise XVariographyError("No held-out station shares its class with another. Merge some classes.")
+    if alone := np.isnan(freedom).sum():
+        message = f"{alone} held-out stations are the only ones of their class, and are not in the scores."
+        warnings.warn(message, XVariographyWarning, stacklevel=3)
+    return Student(mean, error, freedom)
+
+
+def scored(panel: Panel, student: Student) -> xr.Dataset:
+    """The variables of `xvariography.cross_validate`, and the relative absolute bias."""
+    source, target = panel.source, own_target(panel.source)
+    estimate, error = panel.restored(student.mean), panel.restored(student.error)
+    title = {"title": f"Cross-validation of {source.name}"}
+    result = field_dataset(source, target, estimate, error, attrs=title)
+    result = result.rename({source.name: "estimate", f"{source.name}_standard_error": "standard_error"})
+    result["estimate"].attrs["ancillary_variables"] = "standard_error"
+    units = {key: value for key, value in source.array.attrs.items() if key == "units"}
+    observed = labelled(source, target, panel.restored(panel.values)).variable
+    residual = (
+        observed.dims,
+        estimate - observed.values,
+        {"long_name": "estimate minus observation", **units},
+    )
+    relative = relative_absolute_bias(panel.values, student)
+    by_station = panel.per_station(relative.mean(axis=0).filled(np.nan))
+    summary = {
+        name: ((), score, {"long_name": DESCRIPTIONS[name], **(units if name in IN_DATA_UNITS else {})})
+        for name, score in scores(panel.values, student.mean, student.error, student.interval(0.95)).items()
+    }
+    return result.assign(
+        observed=observed,
+        residual=residual,
+        **summary,
+        relative_absolute_bias=((), float(relative.mean()), {"long_name": _RELATIVE}),
+        station_relative_absolute_bias=(panel.dims[1], by_station, {"long_name": _RELATIVE}),
+    )
+
+
+def relative_absolute_bias(observed: np.ndarray, student: Student) -> np.ma.MaskedArray:
+    """E|draw − y| / |y|, which Sun and Wu (2022) take from 100 draws, for normal draws. Zeros are masked."""
+    z = (student.mean - observed) / student.error
+    expected = student.error * (z * erf(z / np.sqrt(2)) + np.sqrt(2 / np.pi) * np.exp(-z * z / 2))
+    return np.ma.masked_invalid(expected / np.where(observed == 0, np.nan, np.abs(observed)))
+
+
+def _fold_numbers(count: int, folds: int | None, seed: int) -> np.ndarray:
+    if folds is None:
+        return np.arange(count)
+    least = -(-count // (count - LEAST_STATIONS + 1))
+    if not isinstance(folds, Integral) or not least <= folds <= count:
+        raise XVariographyError(f"folds is {folds!r}. With {count} stations, give {least} to {count}.")
+    return np.random.default_rng(seed).permutation(count) % folds
