@@ -150,6 +150,18 @@ def test_trends_come_back_with_their_error_at_new_sites():
     assert float(scores.std()) == pytest.approx(1, abs=0.15)
 
 
+def test_trends_widen_the_error_at_the_datas_own_sites():
+    rng, days = np.random.default_rng(2), pd.date_range("2020-01-01", periods=8)
+    values = np.where(rng.random((25, 8)) < 0.2, np.nan, np.arange(8) + rng.normal(size=(25, 8)))
+    data = xr.DataArray(values, points(PLACES) | {"time": days}, ("site", "time"), "z")
+    model = xv.Product({"space": xv.Exponential(1, 1), "time": xv.Exponential(1, 1)}, sill=1)
+    fields = xv.simulate(data, realizations=60, model=model, detrend=1)
+    kriged = xv.interpolate_na(data, model=model, detrend=1)
+    assert float(abs(fields - data).max()) < 1e-12
+    scores = ((fields - kriged.z) / kriged.z_standard_error).where(data.isnull())
+    assert float(scores.std()) == pytest.approx(1, abs=0.06)
+
+
 def test_the_result_records_how_it_was_made(tmp_path):
     with pytest.warns(xv.XVariographyWarning, match="25 values"):
         fields = DATA.stvario.simulate(to=points(TARGETS), seed=7, realizations=2)

@@ -21,15 +21,16 @@ from xvariography.kriging.fields import Wanted
 from xvariography.kriging.options import KrigingKeywords, Options
 from xvariography.kriging.plan.chunking import _requested
 from xvariography.kriging.plan.graph import chunked_like
-from xvariography.kriging.plan.run import _checked_setup
+from xvariography.kriging.plan.run import _checked_setup, krige_arrays
 from xvariography.kriging.prediction import _chunks, model_for
 from xvariography.kriging.problem import Problem, pose
 from xvariography.kriging.reading import pair_for, source_for
+from xvariography.kriging.removed import Removed
 from xvariography.kriging.simulation.field import Field, numbered
 from xvariography.kriging.simulation.graph import conditional_graph, unconditional_graph
 from xvariography.kriging.simulation.inputs import check_options, check_without_values, stand_in
-from xvariography.kriging.transformed import Inverse, transformed
-from xvariography.models.base import Model
+from xvariography.kriging.transformed import transformed
+from xvariography.models.flat import FlatModel
 from xvariography.models.storage import ATTRIBUTE
 
 REALIZATION = "realization"
@@ -93,7 +94,11 @@ def simulate(
     model, chunks = model_for(source, problem, chosen), _result_chunks(problem, target, chosen, realizations)
     batch_dims = [dim for dim in source.layout.batch_dims if dim in target.layout.dims]
     run = _Run(int(seed), int(realizations), chunks, batch_dims)
-    values = run.undone(run.values(problem, model, conditional), inverse, target, problem.wanted)
+    flat = model._lower(source.layout.axes)
+    values = run.conditional(problem, flat) if conditional else run.unconditional(problem, flat)
+    if inverse.removed is not None:
+        values = run.with_terms(values, inverse.removed, target, problem, flat if conditional else None)
+    values = replace(inverse, removed=None).values(target, values)
     result = labelled(original, target, values, (REALIZATION,))
     further = {"seed": int(seed), "conditional": bool(conditional)}
     result.attrs |= {
@@ -117,33 +122,40 @@ class _Run:
     chunks: dict[str, tuple[int, ...]] | None
     batch_dims: list[str]
 
-    def values(self, problem: Problem, model: Model, conditional: bool) -> Any:
-        """Realisations of the values as they are kriged."""
-        known, flat = problem.known, model._lower(problem.known.layout.axes)
-        field = replace(Field.of(flat, (self.seed, 0)), filtered=problem.method.filtered)
-        if not conditional:
-            mean = problem.mean
-            if mean is None:
-                mean = np.nanmean(known.values, dtype=np.float64)
-            return _plus(self._unconditional(field, problem.wanted), mean)
-        setup = _checked_setup(known, flat, problem.method)
-        known = replace(known, layout=numbered(known.layout, self.batch_dims))
-        graph = conditional_graph(
-            field, setup, known, self._numbered(problem.wanted), self.count, self._group
-        )
-        return self._result(graph) if problem.mean is None else _plus(self._result(graph), problem.mean)
+    def unconditional(self, problem: Problem, model: FlatModel) -> Any:
+        """Realisations about the given mean, or the data's."""
+        mean = np.nanmean(problem.known.values, dtype=np.float64) if problem.mean is None else problem.mean
+        return _plus(self._drawn(self._field(problem, model), problem.wanted), mean)
 
-    def undone(self, values: Any, inverse: Inverse, target: Target, wanted: Wanted) -> Any:
-        """In the data's units. Cycles and trends that are kriged to new sites bring their own errors."""
-        terms = inverse.terms(target, wanted.mask, None if self.chunks is None else values.chunks[1:])
-        if terms is not None and inverse.removed is not None:
-            values = _plus(values, terms.values)
-            if np.ndim(terms.variance):
-                across = inverse.removed.model
-                flat = across._lower([axis for axis in target.layout.axes if axis.name in across.axis_names])
-                errors = self._unconditional(Field.of(flat, (self.seed, 1)), wanted)
-                values = values + errors * np.sqrt(terms.variance / flat.sill)
-        return replace(inverse, removed=None).values(target, values)
+    def conditional(self, problem: Problem, model: FlatModel) -> Any:
+        """Realisations about the kriged values."""
+        setup = _checked_setup(problem.known, model, problem.method)
+        known = replace(problem.known, layout=numbered(problem.known.layout, self.batch_dims))
+        field, wanted = self._field(problem, model), self._numbered(problem.wanted)
+        values = self._result(conditional_graph(field, setup, known, wanted, self.count, self._group))
+        return values if problem.mean is None else _plus(values, problem.mean)
+
+    def with_terms(
+        self, values: Any, removed: Removed, target: Target, problem: Problem, kriged_by: FlatModel | None
+    ) -> Any:
+        """Add cycles and trends back, with the uncertainty that `krige` gives them."""
+        terms = removed.at(target, problem.wanted.mask, None if self.chunks is None else values.chunks[1:])
+        if kriged_by is not None:  # at the data's own sites, they widen the kriging error
+            center = self._result(
+                krige_arrays(problem.known, problem.wanted, kriged_by, problem.method, "auto")[0]
+            )
+            errors = values - (center if problem.mean is None else center + problem.mean)
+            values = values + errors * np.where(terms.variance > 0, 0.0, np.sqrt(removed.widening) - 1)
+        if np.ndim(terms.variance):  # at new sites, they are kriged themselves
+            across = removed.model._lower(
+                [a for a in target.layout.axes if a.name in removed.model.axis_names]
+            )
+            errors = self._drawn(Field.of(across, (self.seed, 1)), problem.wanted)
+            values = values + errors * np.sqrt(terms.variance / across.sill)
+        return _plus(values, terms.values)
+
+    def _field(self, problem: Problem, model: FlatModel) -> Field:
+        return replace(Field.of(model, (self.seed, 0)), filtered=problem.method.filtered)
 
     @property
     def _group(self) -> int:
@@ -152,7 +164,7 @@ class _Run:
     def _numbered(self, wanted: Wanted) -> Wanted:
         return replace(wanted, layout=numbered(wanted.layout, self.batch_dims))
 
-    def _unconditional(self, field: Field, wanted: Wanted) -> Any:
+    def _drawn(self, field: Field, wanted: Wanted) -> Any:
         return self._result(unconditional_graph(field, self._numbered(wanted), self.count, self._group))
 
     def _result(self, graph: da.Array) -> Any:

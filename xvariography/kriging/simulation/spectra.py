@@ -127,8 +127,9 @@ def _density(shape: Shape, parameters: tuple[float, ...], dimension: int) -> Cal
     """The spectral density over log k, with k = |ω| for a range of 1."""
     if shape in _MATERN or shape == Shape.TABULATED:
         return partial(_matern, _MATERN.get(shape) or parameters[0], dimension)
-    others = {Shape.GAUSSIAN: _gaussian, Shape.DAMPED_COSINE: _damped_cosine} | dict.fromkeys(_BALLS, _ball)
-    return partial(others[shape], *parameters, dimension)  # type: ignore[arg-type]
+    if shape == Shape.DAMPED_COSINE:
+        return partial(_damped_cosine, parameters[0], dimension)
+    return partial(({Shape.GAUSSIAN: _gaussian} | dict.fromkeys(_BALLS, _ball))[shape], dimension)
 
 
 def _matern(nu: float, d: int, k: np.ndarray) -> np.ndarray:
@@ -140,7 +141,10 @@ def _gaussian(d: int, k: np.ndarray) -> np.ndarray:
 
 
 def _ball(d: int, k: np.ndarray) -> np.ndarray:
-    return d * np.where(k < 1e6, special.jv(d / 2, np.minimum(k, 1e6) / 2) ** 2, 2 / (np.pi * k))
+    """d · J_(d/2)(k / 2)², and its running mean where that oscillates too fast to matter."""
+    half = np.minimum(k, 1e6) / 2
+    squared = special.j1(half) ** 2 if d == 2 else 2 * half / np.pi * special.spherical_jn(d // 2, half) ** 2
+    return d * np.where(k < 1e6, squared, 2 / (np.pi * k))
 
 
 def _damped_cosine(damping: float, d: int, k: np.ndarray) -> np.ndarray:

@@ -92,7 +92,7 @@ def _horizontal(field: xr.DataArray) -> dict[str, xr.DataArray]:
     """Latitude and longitude, or else x and y, or else any one of them, by role."""
     dataset = field.coords.to_dataset()
     found = [candidate for candidate in candidates(dataset) if candidate.dims]
-    choices = [
+    choices: list[dict[str, xr.DataArray]] = [
         {role: field[chosen.name] for role in roles if (chosen := best(dataset, found, role))}
         for roles in HORIZONTAL
     ]
