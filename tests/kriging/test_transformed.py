@@ -43,10 +43,10 @@ def network():
 
 @pytest.fixture(scope="module")
 def members():
-    """Many Gaussian fields under `LINE` at four sites, and at a target far from them."""
+    """A new Gaussian field under `LINE` at every time, at four sites, and at a target far from them."""
     x = np.array([0.0, 1, 2.5, 3, 9])
     values = correlated(np.abs(x - x[:, None]), 3, np.random.default_rng(0), 4000)
-    return xr.DataArray(values, {"x": x, "member": range(4000)}, name="z")
+    return xr.DataArray(values, {"x": x, "time": range(4000)}, name="z")
 
 
 @pytest.mark.parametrize("neighbors", ["all", 4])
@@ -73,7 +73,9 @@ def test_lognormal_kriging_equals_the_dense_formula(neighbors, drift):
 )
 def test_the_back_transform_is_unbiased_where_the_lagrange_term_is_large(members, transform, inverse):
     field = inverse(members)
-    result = field[:4].stvario.krige(to={"x": [9.0]}, model=LINE, transform=transform).squeeze("x")
+    model = xv.Product({"space": xv.Exponential(1, 3), "time": xv.Nugget(1)}, sill=1)
+    keywords = {"model": model, "transform": transform, "radius": {"time": 0}, "neighbors": 4}
+    result = field[:4].stvario.krige(to={"x": [9.0]}, **keywords).squeeze("x")
     assert result.z.mean() == pytest.approx(float(field.mean()), rel=0.025)
     assert 0.935 < ((result.z_lower <= field[4]) & (field[4] <= result.z_upper)).mean() < 0.965
 

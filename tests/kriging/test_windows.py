@@ -59,7 +59,9 @@ def globe():
 
 def test_windows_recover_a_changing_range_and_variance(gappy):
     result = gappy.stvario.interpolate_na(model=PLANE, window={"space": 12}, neighbors=12)
-    ranges, sills = xr.broadcast(5 * scale_at(result.window_x), deviation_at(result.window_y) ** 2)
+    inside = (gappy.x - result.window_x) ** 2 + (gappy.y - result.window_y) ** 2 <= 144
+    true_range, true_sill = 4.744 * scale_at(gappy.x), deviation_at(gappy.y) ** 2
+    ranges, sills = (field.where(inside).mean(["x", "y"]) for field in (true_range, true_sill))
     for found, true in ((result.z_local_space_range, ranges), (result.z_local_sill, sills)):
         found, true = np.log(found).values.ravel(), np.log(true.transpose(*found.dims)).values.ravel()
         assert np.corrcoef(found, true)[0, 1] > 0.9
@@ -130,11 +132,11 @@ def test_measurement_errors_are_not_taken_for_a_nugget(truth):
 
 def test_windows_go_round_the_globe_and_survive_netcdf(globe, tmp_path):
     to = {"lat": [10.0, 90.0], "lon": [-180.0, -60.0, 179.9999]}
-    window = {"space": "10000km", "time": "2d"}
+    window = {"space": "7000km", "time": "10d"}
     result = globe.stvario.krige(to=to, model=GLOBE, window=window, neighbors="all")
     sill = result.z_local_sill.mean("window_time").sel(window_lat=0, method="nearest")
     assert result.z_local_sill.dims == ("window_time", "window_lat", "window_lon")
-    assert sill.sel(window_lon=180, method="nearest") > 2 * sill.sel(window_lon=0, method="nearest")
+    assert sill.sel(window_lon=180, method="nearest") > 5 * sill.sel(window_lon=0, method="nearest")
     error = result.z_standard_error
     np.testing.assert_allclose(error[..., 0], error[..., -1], rtol=1e-4)
     np.testing.assert_allclose(error[:, 1, 0], error[:, 1, 1], rtol=1e-9)

@@ -57,7 +57,7 @@ def with_model(source: Source, options: Options) -> Options:
     model, local = model_for(kriged, problem, options), None
     if options.window is not None:
         local = local_models(problem.known, model._lower(kriged.layout.axes), options.window).computed()
-    return _Fitted(**vars(options) | {"model": model, "local": local, "inverse": inverse})
+    return replace(_Fitted(**vars(options)), model=model, local=local, inverse=inverse)
 
 
 def _estimate(
@@ -71,7 +71,7 @@ def _estimate(
     method = replace(
         problem.method,
         neighborhood=replace(problem.method.neighborhood, skip_own=skip_own),
-        block_points=block_points(problem.wanted.bounds, flat),
+        block_points=block_points(dict(problem.wanted.bounds), flat),
         multiplier=inverse.scale is not None,
     )
     if options.window is None:
@@ -79,7 +79,8 @@ def _estimate(
     else:
         local = local or local_models(problem.known, flat, options.window)
         local = local.computed() if chunks is None else local
-        rows, extras = krige_windows(problem.known, problem.wanted, local, method, chunks), local.maps(source)
+        rows = krige_windows(problem.known, problem.wanted, local, method, chunks)
+        extras = local.maps(source, source.array.attrs.get("units") if inverse.scale is None else None)
     estimate = rows[0] if problem.mean is None else rows[0] + problem.mean
     kriged = Prediction(estimate, rows[1], rows[2], model, extras=extras)
     return inverse.prediction(target, kriged, rows[3] if method.multiplier else 0.0, mask)

@@ -81,7 +81,7 @@ class Cycles:
     @property
     def advice(self) -> str:
         return (
-            f"No site has runs of values long enough to show a whole cycle, with gaps of up to {self.max_gap} "
+            f"No site has runs long enough to show a whole cycle, with gaps of up to {self.max_gap} "
             "steps filled. Raise max_gap, lower min_run, or fit harmonics with detrend."
         )
 

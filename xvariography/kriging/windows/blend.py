@@ -1,7 +1,8 @@
-"""Krige with the model of each window near a target, and take the mixture of those predictions.
+"""Krige with the model of each window near a target, and blend those predictions.
 
-With weights w, the estimate is m = Σ wᵢ mᵢ and its variance Σ wᵢ (σᵢ² + (mᵢ − m)²), so that local
-models that disagree widen the error. All windows draw on the same observations as the global model.
+With weights w, the estimate is m = Σ wᵢ mᵢ and its variance (Σ wᵢ σᵢ)² + Σ wᵢ (mᵢ − m)². The first term
+takes the errors as fully correlated, since all windows draw on the same observations. The second widens
+the error where the local models disagree.
 """
 
 from dataclasses import dataclass, replace
@@ -47,7 +48,7 @@ def krige_windows(
     sources, targets = Side(known, constants), Side(wanted, constants)
     reach = Reach(setup.arrangement, known.layout, wanted.layout)
     table = Pieces(local.table, (*lattice.dims, ""), constants)
-    layer = {}
+    layer: dict[Any, Any] = {}
     for number, chunk in chunk_regions(wanted.layout.dims, sizes):
         near, key = reach.sites(chunk), (name, 0, *number)
         reached = all(runs for _, runs in near)
@@ -76,7 +77,7 @@ def _blend(blender: _Blender, known: Known | None, wanted: Wanted, table: np.nda
     if known is None or (wanted.mask is not None and not wanted.mask.any()):
         return predict(setup, None, wanted).astype(blender.dtype)
     prepared, touched = prepare(setup, known), blender.lattice.touched(layout)
-    mixture = _Mixture(layout.shape)
+    blend = _Blend(layout.shape)
     for place, weight in blender.lattice.weights(layout):
         mask = weight > 0 if wanted.mask is None else (weight > 0) & wanted.mask
         if not mask.any():
@@ -87,8 +88,8 @@ def _blend(blender: _Blender, known: Known | None, wanted: Wanted, table: np.nda
         own = prepare(local, known, prepared.block.sites) if setup.dense and fitted else prepared
         box = dict(zip(layout.dims, _box(mask), strict=True))
         rows = predict(local, own, replace(wanted, mask=mask).select(box))
-        mixture.add(tuple(box.values()), take(weight, layout.dims, box), rows, fitted)
-    return mixture.stacked()[: setup.method.rows].astype(blender.dtype)
+        blend.add(tuple(box.values()), take(weight, layout.dims, box), rows, fitted)
+    return blend.stacked()[: setup.method.rows].astype(blender.dtype)
 
 
 def _box(mask: np.ndarray) -> list[slice]:
@@ -111,30 +112,31 @@ def _with_model(setup: Setup, model: FlatModel) -> Setup:
     )
 
 
-class _Mixture:
+class _Blend:
     """Weighted moments by Welford's updates, which leave equal estimates exactly as they are."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
-        self._sums = np.zeros((5, *shape))
+        self._sums = np.zeros((6, *shape))
         self._flag = np.full(shape, -1.0)
 
     def add(self, box: tuple[slice, ...], weight: np.ndarray, rows: np.ndarray, fitted: bool) -> None:
         """Take in one window's stacked results for a box of cells."""
-        total, mean, variance, multiplier, fallback = self._sums[:, *box]
+        total, mean, error, spread, multiplier, fallback = self._sums[:, *box]
         wanted = rows[2] != Flag.MASKED
         self._flag[box] = np.maximum(self._flag[box], np.where(wanted, rows[2], -1))
         weight, rows = weight * wanted, np.where(wanted, rows, 0).astype(np.float64)
         total += weight
         change = rows[0] - mean
         mean += change * np.divide(weight, total, out=np.zeros_like(total), where=wanted)
-        variance += weight * (rows[1] ** 2 + change * (rows[0] - mean))
+        error += weight * rows[1]
+        spread += weight * change * (rows[0] - mean)
         multiplier += weight * rows[3:].sum(axis=0)
         fallback += weight * (not fitted)
 
     def stacked(self) -> np.ndarray:
         """Estimate, standard error, flag and Lagrange term."""
-        total, mean, variance, multiplier, fallback = self._sums
+        total, mean, error, spread, multiplier, fallback = self._sums
         flag = np.where((self._flag == Flag.KRIGED) & (fallback >= 0.5), Flag.GLOBAL_MODEL, self._flag)
-        out = np.where(total > 0, [mean, np.sqrt(np.maximum(variance, 0)), flag, multiplier], np.nan)
+        out = np.where(total > 0, [mean, np.sqrt(error**2 + np.abs(spread)), flag, multiplier], np.nan)
         out[2, total == 0] = Flag.MASKED
         return out

@@ -65,10 +65,11 @@ class Variants:
         return replace(leaf, ranges=tuple(ranges))
 
 
-def fit_factors(variants: Variants, held: Holdouts, count: int) -> np.ndarray:
-    """The logarithms of the factors, from held-out values drawn from `count` distinct ones."""
+def fit_factors(variants: Variants, held: Holdouts, taper: np.ndarray, count: int) -> np.ndarray:
+    """The logarithms of the factors, from weighted held-out values, drawn from `count` distinct ones."""
     sets = _along_distances(held.sets, variants.model)
-    weights = np.full(len(sets.members), min(1.0, count / len(sets.members)))
+    # The weights add up to the number of independent values that would be as informative.
+    weights = taper * taper.sum() / (taper @ taper) * min(1.0, count / len(taper))
     likelihood = Likelihood(replace(sets, weights=weights), None, Scales(1.0, {}, {}, frozenset()))
     template: Any = _Slopes(variants, held.noise)
     spread = np.array([_VARIANCE, _NUGGET] + [_RANGE] * len(variants.model.axes))
@@ -84,10 +85,13 @@ def fit_factors(variants: Variants, held: Holdouts, count: int) -> np.ndarray:
 
     space = Space([Parameter(str(i), "linear", 0.0, -_BOUND * s, _BOUND * s) for i, s in enumerate(spread)])
     logs = space.start.copy()
-    logs[0] = np.log(np.clip(np.mean(standardized(logs) ** 2), 1e-4, 1e4))
+    logs[0] = np.log(np.clip(np.average(standardized(logs) ** 2, weights=weights), 1e-4, 1e4))
     logs = descend(objective, space, logs, lambda _: _RESOLUTION, 1.0, _ITERATIONS)[0]
     if not held.noise:  # under heavy tails, the likeliest variance is not the one that covers 95%
-        factor = np.clip((np.quantile(np.abs(standardized(logs)), 0.95) / Z_95) ** 2, 0.25, 4.0)
+        sizes = np.abs(standardized(logs))
+        order = np.argsort(sizes)
+        quantile = np.interp(0.95 * weights.sum(), np.cumsum(weights[order]), sizes[order])
+        factor = np.clip((quantile / Z_95) ** 2, 0.25, 4.0)
         logs[0] += np.log(factor) * weights.sum() / (weights.sum() + _TRUSTED)
     return logs
 

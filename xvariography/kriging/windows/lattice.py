@@ -4,7 +4,7 @@ Centres are at most one half-width apart along every coordinate. A target takes 
 two nearest centres along each, so they add up to one and have a continuous slope.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from math import ceil, prod
@@ -23,6 +23,7 @@ from xvariography.kriging.plan.reach import Region, as_runs
 _MOST_WINDOWS = 100_000
 _MOST_CELLS = 1_000_000  # read for one fit
 _RUNS = 4  # that a dimension is cut down to, in a window with more cells
+_LEAST_TAPER = 0.02
 _EDGE = 1 + 1e-6  # cells of a grid fall exactly on a window's edge
 
 Place = tuple[int, ...]  # of a window in the lattice
@@ -84,6 +85,14 @@ class Lattice:
             chords = np.linalg.norm(points - self.center(place, axis), axis=-1)
             inside = inside & (chords <= axis.chord(half_width) * _EDGE)
         return inside
+
+    def taper(self, place: Place, columns: Mapping[str, Sequence[np.ndarray]]) -> np.ndarray:
+        """Weights that fall from 1 at a window's centre to nearly 0 at its edge, from coordinates by axis."""
+        taper = np.ones(())
+        for axis, half_width in self.half_widths.items():
+            chords = np.linalg.norm(axis.embed(columns[axis.name]) - self.center(place, axis), axis=-1)
+            taper = taper * np.maximum(1 - (chords / axis.chord(half_width)) ** 2, _LEAST_TAPER)
+        return taper
 
     def regions(self, layout: Layout) -> Iterator[tuple[Place, Region | None]]:
         """Each window, and the indices that hold its cells, or None if it has none."""

@@ -28,7 +28,8 @@ from xvariography.kriging.windows.lattice import Centers, Lattice, Place, read_l
 from xvariography.models.flat import FlatModel
 
 _FEWEST_VALUES = 30
-_HELD_OUT, _NEIGHBORS = 500, 20
+_NEIGHBORS = 20
+_HELD_OUT = {1: 1200, 2: 600, 3: 500}  # by the number of axes, with which the cost of each one grows
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +51,12 @@ class LocalModels:
         """The same with the table in memory."""
         return replace(self, table=np.asarray(self.table))
 
-    def maps(self, source: Source) -> dict[str, xr.DataArray]:
-        """The local parameters on the centres of the windows, by the suffix of their names."""
-        squared = squared_units(source.array.attrs.get("units"))
+    def maps(self, source: Source, units: str | None) -> dict[str, xr.DataArray]:
+        """The local parameters on the centres of the windows, by the suffix of their names.
+
+        `units` are those of the kriged values, if CF can spell them.
+        """
+        squared = squared_units(units)
         described = {
             "local_sill": {"long_name": "sill in the window", **squared},
             "local_nugget": {"long_name": "sum of the nuggets in the window", **squared},
@@ -85,7 +89,7 @@ def local_models(known: Known, model: FlatModel, window: Any) -> LocalModels:
         known = known.select(order)
     name, constants = f"fit-window-{token}", Constants(f"windows-{token}")
     shared, sources = constants.share(_Fitter(setup, lattice, variants)), Side(known, constants)
-    layer = {}
+    layer: dict[Any, Any] = {}
     for place, region in lattice.regions(known.layout):
         key = (name, *place, 0)
         layer[key] = Task(key, _fit, shared, place, *(() if region is None else sources.arguments(region)))
@@ -109,12 +113,14 @@ def _fit(fitter: _Fitter, place: Place, *source: Any) -> np.ndarray:
             known, values=np.where(fitter.lattice.inside(place, known.layout), known.values, np.nan)
         )
         valid = ~np.isnan(known.values)
-        row[-1] = count = np.count_nonzero(valid)
+        row[-1] = count = int(valid.sum())
         batch = fitter.setup.arrangement.batch_dims
         per_member = valid.sum(tuple(i for i, dim in enumerate(known.layout.dims) if dim not in batch))
         if count >= _FEWEST_VALUES and per_member.max() > 3 + len(known.drift):
             with single_threaded():
-                logs = fit_factors(fitter.variants, hold_out(fitter.setup, [known], _HELD_OUT), count)
+                held = hold_out(fitter.setup, [known], _HELD_OUT[min(len(known.layout.axes), 3)])
+                taper = fitter.lattice.taper(place, held.sets.columns)
+                logs = fit_factors(fitter.variants, held, taper[held.sets.members[:, -1]], count)
             row[:-1] = [*logs, *summary(fitter.variants.at(logs))]
     return row.reshape(*(1,) * len(place), -1)
 
