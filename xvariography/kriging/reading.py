@@ -67,8 +67,10 @@ def _wanted_members(source: Source, to: Data | Mapping[str, Any]) -> Source:
     target = target_dataset(to)
     for dim in source.layout.batch_dims:
         own = source.dataset.indexes.get(dim)
-        if own is None or len(own) < 2 or dim not in target.indexes or own.equals(target.indexes[dim]):
+        if own is None or dim not in target.indexes or own.equals(target.indexes[dim]):
             continue
+        if len(own) == 1 and any(dim in axis.coordinates for axis in source.layout.axes):
+            continue  # an axis of the model, on which the source has a single value
         if not own.is_unique or (members := own.get_indexer(target.indexes[dim])).min() < 0:
             raise XVariographyError(
                 f"{dim!r} is on no axis, so it is kriged slice by slice, but the target has {dim!r} values that "

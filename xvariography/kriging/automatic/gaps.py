@@ -26,7 +26,9 @@ _Gap = tuple[np.ndarray, np.ndarray]  # the flat indices of its cells, and of th
 class Cutter:
     """Cuts gaps into one batch member of a block."""
 
-    def __init__(self, arrangement: Arrangement, block: Block, member: int, generator: np.random.Generator) -> None:
+    def __init__(
+        self, arrangement: Arrangement, block: Block, member: int, generator: np.random.Generator
+    ) -> None:
         self._arrangement, self._generator, self._valid = arrangement, generator, block.valid[member]
         self._cells = np.flatnonzero(self._valid)
         self._shape = tuple(len(line) for line in block.lines)
@@ -90,7 +92,9 @@ class Cutter:
             if kind == "cloud":
                 cells = self._valid_among(self._deepened(piece), self._around(site))
             elif kind == "outage":
-                cells = self._valid_among(self._run(piece, int(2 * 8 ** self._generator.random())), np.array([site]))
+                cells = self._valid_among(
+                    self._run(piece, int(2 * 8 ** self._generator.random())), np.array([site])
+                )
             else:
                 cells = self._valid_among(np.array([piece]), np.arange(self._tree.n))
             yield cells, self._some(cells, each)
@@ -101,7 +105,10 @@ class Cutter:
 
     def _run(self, piece: int, length: int) -> np.ndarray:
         """Slices that follow one another along one of the lines."""
-        line, index = self._generator.integers(len(self._shape)), [[i] for i in np.unravel_index(piece, self._shape)]
+        line, index = (
+            self._generator.integers(len(self._shape)),
+            [[i] for i in np.unravel_index(piece, self._shape)],
+        )
         index[line] = list(np.arange(index[line][0], min(index[line][0] + length, self._shape[line])))
         return np.ravel_multi_index(np.ix_(*index), self._shape).ravel()
 

@@ -35,7 +35,9 @@ def hold_out(setup: Setup, parts: list[Known], count: int) -> Holdouts:
     sizes[sizes < 2] = 0
     sizes[generator.permutation(np.flatnonzero(sizes))[min(_MOST_MEMBERS, max(count // 40, 24)) :]] = 0
     counts = np.split(count * sizes / max(sizes.sum(), 1), np.cumsum([len(block.valid) for block in blocks]))
-    rows = [row for block, own in zip(blocks, counts, strict=False) for row in _rows(setup, block, own, generator)]
+    rows = [
+        row for block, own in zip(blocks, counts, strict=False) for row in _rows(setup, block, own, generator)
+    ]
     if not rows:
         raise XVariographyError("No value has enough others near it to fit a model. Pass a model.")
     table, neighbors = (np.concatenate(column) for column in zip(*rows, strict=True))
@@ -57,14 +59,18 @@ def _rows(
         for cells in cutter.rounds(counts[member], searcher.valid[member]):
             slices, sites = np.divmod(cells, len(block.sites.points))
             coordinates = iter(block.sites.coordinates[sites].T)
-            columns = {a.name: [next(coordinates) for _ in a.coordinates] for a in setup.arrangement.site_axes}
+            columns = {
+                a.name: [next(coordinates) for _ in a.coordinates] for a in setup.arrangement.site_axes
+            }
             picks = searcher.search(member, columns, np.arange(len(cells)), slices)
             if len(usable := np.flatnonzero(picks.counts > len(block.drift))):
                 picks = some_picks(picks, usable)
                 yield _table(searcher, member, picks, slices[usable], sites[usable]), picks.counts
 
 
-def _table(searcher: Searcher, member: int, picks: Picks, slices: np.ndarray, sites: np.ndarray) -> np.ndarray:
+def _table(
+    searcher: Searcher, member: int, picks: Picks, slices: np.ndarray, sites: np.ndarray
+) -> np.ndarray:
     """Coordinates, value, noise and drift of the neighbours and, last, of the held-out cell."""
     block = searcher.block
     sites, slices = np.column_stack([picks.sites, sites]), np.column_stack([picks.slices, slices])

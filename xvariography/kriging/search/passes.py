@@ -76,7 +76,7 @@ def search_shared(
             usable = _start_shared(model, cells, rules, queries, site, patterns.points[kind], pool, ranking)
         count, step, slices = 0, 0, patterns.slices[piece]
         while usable and count < rules.neighbors:
-            if step == ranking.count[0] and not pick_next(model, rules, pool, ranking):
+            if step == ranking.count[0] and not pick_next(model, rules, pool, ranking, np.int64(0)):
                 break
             candidate, step = ranking.order[step], step + 1
             source_site = pool.sites.indices[pool.site_slots[candidate]]
@@ -122,10 +122,12 @@ def search_each(
         if picks.counts[target] != UNDECIDED:
             continue
         site, piece, count = queries.sites[target], queries.slices[target], 0
-        if _gather_candidates(cells, rules, queries, site, piece, pool):
+        closest = _gather_candidates(cells, rules, queries, site, piece, pool)
+        if closest < np.inf:
+            seeds = rules.seeds if closest == 0 else 0
             _assign_sectors(cells, rules, queries.coordinates[site], pool, ranking)
             start_ranking(model, rules, pool, ranking, queries.site_points[site], queries.slice_points[piece])
-            while count < rules.neighbors and pick_next(model, rules, pool, ranking):
+            while count < rules.neighbors and pick_next(model, rules, pool, ranking, seeds):
                 picks.sites[target, count] = pool.sites.indices[pool.site_slots[ranking.order[count]]]
                 picks.slices[target, count] = pool.slices.indices[pool.slice_slots[ranking.order[count]]]
                 count += 1
@@ -135,12 +137,13 @@ def search_each(
 @compiled_inner
 def _gather_candidates(
     cells: Cells, rules: Rules, queries: Queries, site: int, piece: int, pool: Pool
-) -> bool:
+) -> float:
+    """Fill the pool. Returns the distance to the closest site: infinite if nothing is in reach."""
     closest = enlist_closest(cells, rules, pool, queries.search_points[site])
     walk_lines(cells, rules, pool, queries.positions[piece])
     home = slice_at(cells, rules, pool, np.int64(0))
     if closest == np.inf or home < 0:
-        return False
+        return np.inf
     hidden = rules.skip_own and closest == 0 and cells.valid[home, pool.sites.indices[0]]
     for line in range(len(cells.lengths)):
         hidden = hidden and cells.lines[line, pool.walks[line, 0]] == queries.positions[piece, line]
@@ -149,7 +152,7 @@ def _gather_candidates(
     propose_all(cells, rules, pool, queries, site, reach_of(rules, closest))
     if hidden:
         cells.valid[home, pool.sites.indices[0]] = True
-    return True
+    return closest
 
 
 @compiled_inner

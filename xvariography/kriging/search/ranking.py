@@ -54,12 +54,18 @@ def start_ranking(
 
 
 @compiled_inner
-def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking) -> bool:
-    """Append the best remaining candidate to `ranking.order`. False if there is none."""
+def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking, seeds: int) -> bool:
+    """Append the best remaining candidate to `ranking.order`. False if there is none.
+
+    The first `seeds` picks are the closest site in the nearest slices. Alone, such a value may tell
+    little; but with it picked, its neighbours show how the site differs from its surroundings.
+    """
     count, step = pool.count[0], ranking.count[0]
     covariance, variance = ranking.covariance, ranking.variance
-    best = _best(rules, ranking, count) if step < len(ranking.order) else -1
+    best = _own_cell(pool, ranking) if step < seeds else -1
     if best < 0:
+        best = _best(rules, ranking, count)
+    if best < 0 or step == len(ranking.order):
         return False
     ranking.order[step] = best
     ranking.count[0] += 1
@@ -83,6 +89,14 @@ def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking) -> b
     if rules.per_sector > 0:
         _close_sector(rules, ranking, count)
     return True
+
+
+@compiled_inner
+def _own_cell(pool: Pool, ranking: Ranking) -> int:
+    for i in range(pool.count[0]):
+        if pool.site_slots[i] == 0 and ranking.variance[i] < np.inf:
+            return i
+    return -1
 
 
 @compiled_inner

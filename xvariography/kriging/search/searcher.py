@@ -161,6 +161,7 @@ def _rules(setup: Setup) -> Rules:
     return Rules(
         neighbors,
         candidates,
+        neighbors // 6 if neighborhood.informative else 0,
         neighborhood.informative and neighborhood.most is not None,
         neighborhood.skip_own,
         neighborhood.per_sector or 0,

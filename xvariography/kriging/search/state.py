@@ -26,6 +26,7 @@ class Rules(NamedTuple):
 
     neighbors: int
     candidates: int
+    seeds: int  # as in `pick_next`, for a target at one of the sites
     informative: bool
     skip_own: bool
     per_sector: int  # 0 for no cap
