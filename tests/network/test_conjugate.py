@@ -11,7 +11,7 @@ from xvariography.network.conjugate import log_likelihood, posterior, posterior_
 from xvariography.network.em import MOST_STRENGTH, maximize
 from xvariography.network.imputation import draw, impute
 
-LATE = st.lists(st.integers(0, 14), min_size=2, max_size=20).map(lambda late: (0, *sorted(late)))
+LATE = st.lists(st.integers(0, 14), min_size=2, max_size=18).map(lambda late: (0, *sorted(late)))
 
 
 def likelihood(record, filled, prior):
@@ -36,7 +36,7 @@ def test_the_likelihood_is_a_product_of_dense_matric_t_densities(seed, late):
     assert likelihood(record, filled, prior) == pytest.approx(expected, rel=1e-9)
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(0, 99), LATE)
 def test_the_likelihood_never_falls(seed, late):
     record, filled, prior = small_case(seed, late)

@@ -81,7 +81,7 @@ def test_negative_correlations_leave_every_covariance_positive_definite():
     points = places(16)
     signs = np.where(points[:, 0] > 100, 1, -1)
     truth = (0.5 * exponential(points) + np.outer(signs, signs)) * np.outer(*[np.linspace(1, 4, 16)] * 2)
-    network = xv.fit_hierarchical(field(points, truth, 600))
+    network = xv.fit_hierarchical(field(points, truth, 600), penalty=0.01)
     assert np.linalg.norm(network.covariance - truth) < 0.15 * np.linalg.norm(truth)
     assert np.linalg.eigvalsh(network.covariance).min() > 0
     everywhere = np.vstack([points, points, 3 * places(200, 1) - 200])

@@ -49,7 +49,7 @@ def fill_from_network(record: Record, moments: Moments) -> Filled:
     sums: dict[bytes, np.ndarray] = {}  # by which blocks are running
     for (_, running), times in groups.items():
         gaps = np.flatnonzero(missing[times[0]])
-        square, cells = np.ix_(gaps, gaps), np.ix_(times, gaps)
+        square, cells = np.ix_(gaps, gaps), np.ix_(np.array(times), gaps)
         error = np.linalg.inv(precision[square])
         residuals[cells] = -pull[cells] @ error
         if running not in sums:

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +18,7 @@ from xvariography.io.target import Target, read_target
 from xvariography.network.entropy import Design
 from xvariography.network.panel import Panel
 
-Places = Data | Mapping[str, Any]
+Places: TypeAlias = Data | Mapping[str, Any]
 
 _SAME_TIME = 1e-7  # of the time axis's unit
 

@@ -61,10 +61,9 @@ def scored(panel: Panel, student: Student) -> xr.Dataset:
         name: ((), score, {"long_name": DESCRIPTIONS[name], **(units if name in IN_DATA_UNITS else {})})
         for name, score in scores(panel.values, student.mean, student.error, student.interval(0.95)).items()
     }
-    return result.assign(
+    return result.assign(summary).assign(
         observed=observed,
         residual=residual,
-        **summary,
         relative_absolute_bias=((), float(relative.mean()), {"long_name": _RELATIVE}),
         station_relative_absolute_bias=(panel.dims[1], by_station, {"long_name": _RELATIVE}),
     )

@@ -84,9 +84,9 @@ def _map(ax: Axes, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
         labels = ["longitude (degrees east)", "latitude (degrees north)"]
     else:
         labels = [_label(space.coordinates[index], space.units) for index in _order(panel)]
-    for setter, label in zip((ax.set_xlabel, ax.set_ylabel), labels, strict=False):
-        setter(label, **_TEXT)
+    ax.set_xlabel(labels[0], **_TEXT)
     if len(labels) > 1:
+        ax.set_ylabel(labels[1], **_TEXT)
         ax.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.1) if panel.on_sphere else 1, "datalim")
     return x, y
 
