@@ -11,63 +11,63 @@ from xvariography import accessor as _accessor  # noqa: F401  (registers the acc
 from xvariography._version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from xvariography.empirical.cloud import variogram_cloud as variogram_cloud
+    from xvariography.empirical.direction import Direction as Direction
+    from xvariography.empirical.marginals import marginal as marginal
+    from xvariography.empirical.marginals import nonseparability as nonseparability
+    from xvariography.empirical.proportional import moments as moments
+    from xvariography.empirical.raster import variogram_map as variogram_map
+    from xvariography.empirical.variogram import variogram as variogram
     from xvariography.errors import XVariographyError as XVariographyError
     from xvariography.errors import XVariographyWarning as XVariographyWarning
+    from xvariography.fitting.comparison import compare as compare
+    from xvariography.fitting.fit import fit as fit
     from xvariography.io.opening import open_data as open_data
     from xvariography.io.writing import write as write
-    from xvariography.empirical.variogram import variogram as variogram
-    from xvariography.empirical.direction import Direction as Direction
-    from xvariography.empirical.exploration import marginal as marginal
-    from xvariography.empirical.exploration import moments as moments
-    from xvariography.empirical.exploration import nonseparability as nonseparability
-    from xvariography.empirical.exploration import variogram_cloud as variogram_cloud
-    from xvariography.empirical.exploration import variogram_map as variogram_map
-    from xvariography.models.base import Model as Model
-    from xvariography.models.kernels import Kernel as Kernel
-    from xvariography.models.kernels import Nugget as Nugget
-    from xvariography.models.kernels import Exponential as Exponential
-    from xvariography.models.kernels import Gaussian as Gaussian
-    from xvariography.models.kernels import Periodic as Periodic
-    from xvariography.models.kernels import Spherical as Spherical
-    from xvariography.models.kernels import Matern as Matern
-    from xvariography.models.kernels import Linear as Linear
-    from xvariography.models.kernels import Circular as Circular
-    from xvariography.models.kernels import HoleEffect as HoleEffect
-    from xvariography.models.kernels import CardinalSine as CardinalSine
-    from xvariography.models.anisotropy import Anisotropy as Anisotropy
-    from xvariography.models.product_sum import ProductSum as ProductSum
-    from xvariography.models.families import Sum as Sum
-    from xvariography.models.families import Product as Product
-    from xvariography.models.families import GeneralProductSum as GeneralProductSum
-    from xvariography.models.metric import Metric as Metric
-    from xvariography.models.gneiting import Gneiting as Gneiting
-    from xvariography.models.storage import load_model as load_model
-    from xvariography.fitting.fit import fit as fit
-    from xvariography.fitting.comparison import compare as compare
-    from xvariography.kriging.krige import krige as krige
     from xvariography.kriging.krige import interpolate_na as interpolate_na
-    from xvariography.kriging.validation import cross_validate as cross_validate
+    from xvariography.kriging.krige import krige as krige
     from xvariography.kriging.simulation.simulate import simulate as simulate
     from xvariography.kriging.simulation.upscale import upscale as upscale
-    from xvariography.transforms.seasonal import deseasonalize as deseasonalize
-    from xvariography.transforms.trend import detrend as detrend
-    from xvariography.transforms.normal_scores import normal_scores as normal_scores
+    from xvariography.kriging.validation import cross_validate as cross_validate
+    from xvariography.models.anisotropy import Anisotropy as Anisotropy
+    from xvariography.models.base import Model as Model
+    from xvariography.models.families import GeneralProductSum as GeneralProductSum
+    from xvariography.models.families import Product as Product
+    from xvariography.models.families import Sum as Sum
+    from xvariography.models.gneiting import Gneiting as Gneiting
+    from xvariography.models.kernels import CardinalSine as CardinalSine
+    from xvariography.models.kernels import Circular as Circular
+    from xvariography.models.kernels import Exponential as Exponential
+    from xvariography.models.kernels import Gaussian as Gaussian
+    from xvariography.models.kernels import HoleEffect as HoleEffect
+    from xvariography.models.kernels import Kernel as Kernel
+    from xvariography.models.kernels import Linear as Linear
+    from xvariography.models.kernels import Matern as Matern
+    from xvariography.models.kernels import Nugget as Nugget
+    from xvariography.models.kernels import Periodic as Periodic
+    from xvariography.models.kernels import Spherical as Spherical
+    from xvariography.models.metric import Metric as Metric
+    from xvariography.models.product_sum import ProductSum as ProductSum
+    from xvariography.models.report import FitReport as FitReport
+    from xvariography.models.storage import load_model as load_model
+    from xvariography.network.expand import expand_dimensions as expand_dimensions
     from xvariography.network.hierarchical import fit_hierarchical as fit_hierarchical
     from xvariography.network.model import NetworkModel as NetworkModel
     from xvariography.network.model import load_network as load_network
-    from xvariography.network.expand import expand_dimensions as expand_dimensions
     from xvariography.network.suggest import suggest_sites as suggest_sites
-    from xvariography.models.report import FitReport as FitReport
     from xvariography.plotting.choice import plot as plot
-    from xvariography.plotting.marginals import plot_marginals as plot_marginals
-    from xvariography.plotting.surfaces import plot_surface as plot_surface
-    from xvariography.plotting.surfaces import plot_residuals as plot_residuals
-    from xvariography.plotting.surfaces import plot_pairs as plot_pairs
+    from xvariography.plotting.exploration import plot_moments as plot_moments
     from xvariography.plotting.exploration import plot_variogram_cloud as plot_variogram_cloud
     from xvariography.plotting.exploration import plot_variogram_map as plot_variogram_map
-    from xvariography.plotting.exploration import plot_moments as plot_moments
-    from xvariography.plotting.validation import plot_validation as plot_validation
     from xvariography.plotting.field import plot_field as plot_field
+    from xvariography.plotting.marginals import plot_marginals as plot_marginals
+    from xvariography.plotting.surfaces import plot_pairs as plot_pairs
+    from xvariography.plotting.surfaces import plot_residuals as plot_residuals
+    from xvariography.plotting.surfaces import plot_surface as plot_surface
+    from xvariography.plotting.validation import plot_validation as plot_validation
+    from xvariography.transforms.normal_scores import normal_scores as normal_scores
+    from xvariography.transforms.seasonal import deseasonalize as deseasonalize
+    from xvariography.transforms.trend import detrend as detrend
 
 # Names load on first use, so that importing the package does not import numba, scipy or dask.
 _MODULES = {
@@ -76,7 +76,10 @@ _MODULES = {
     "io.writing": ("write",),
     "empirical.variogram": ("variogram",),
     "empirical.direction": ("Direction",),
-    "empirical.exploration": ("marginal", "moments", "nonseparability", "variogram_cloud", "variogram_map"),
+    "empirical.marginals": ("marginal", "nonseparability"),
+    "empirical.proportional": ("moments",),
+    "empirical.cloud": ("variogram_cloud",),
+    "empirical.raster": ("variogram_map",),
     "models.base": ("Model",),
     "models.kernels": (
         "Kernel",

@@ -34,7 +34,7 @@ def test_a_missing_marginal_asks_for_a_tolerance():
 @pytest.mark.parametrize("case", ["scattered", "ensemble", "date line, depth and time"])
 def test_the_cloud_holds_every_pair(case):
     data, axes, edges = CASES[case]
-    cloud = xv.variogram_cloud(data, axes=axes, max_lags={name: lags[-1] for name, lags in edges.items()})
+    cloud = xv.variogram_cloud(data, axes=axes, max_lag={name: lags[-1] for name, lags in edges.items()})
     differences, lags = all_pairs(observations_of(data, axes))
     keep = np.all([lag <= edges[name][-1] * (1 + 1e-9) for name, (lag, _) in lags.items()], axis=0)
     np.testing.assert_allclose(cloud, differences[keep] ** 2 / 2)

@@ -60,7 +60,8 @@ def test_a_large_array_in_memory_goes_to_the_configured_scheduler():
     assert sum(calls) > 2
 
 
-def test_a_cluster_gives_the_same_result_from_a_small_graph(tmp_path):
+def test_a_cluster_gives_the_same_result_from_a_small_graph(tmp_path, monkeypatch):
+    monkeypatch.setattr(Client, "scatter", None)  # scattered data would die with their worker
     grid = field({"time": np.arange(20.0), "y": np.arange(300.0), "x": np.arange(300.0)})
     grid.to_netcdf(tmp_path / "grid.nc")
     expected = xv.variogram(grid, lags=2)

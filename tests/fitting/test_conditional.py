@@ -9,10 +9,10 @@ from scipy.stats import multivariate_normal
 
 import xvariography as xv
 from tests.fitting.cases import AXES, scattered, stations
-from tests.models.reference import PLANE, SPHERE, TIME, matrix, simulate
-from xvariography.fitting.conditional import Likelihood, fit_conditional
+from tests.models.reference import PLANE, SPHERE, TIME, matrix
+from xvariography.fitting.conditional import Likelihood
 from xvariography.fitting.options import FAMILIES, read_options
-from xvariography.fitting.search import first_guess
+from xvariography.fitting.search import Effort, first_guess, search
 from xvariography.fitting.sets import Sets, gathered_sets
 from xvariography.fitting.template import Template
 
@@ -52,7 +52,7 @@ def dense_residual(model, sets, row):
 def test_residuals_equal_dense_kriging_and_gradients_equal_differences(family, space, drifts, anisotropy):
     sets = ragged_sets((space, TIME), drifts)
     keywords = {"kernels": ["exponential", "matern"], "anisotropy": anisotropy, "center": (45, 5)}
-    options = replace(read_options(sets.axes, family, **keywords), metric=True)
+    options = read_options(sets.axes, family, **keywords)
     likelihood = Likelihood(sets, options.anisotropic)
     template = Template(first_guess(options), likelihood.scales, likelihood.floor)
     x = template.space.start
@@ -126,19 +126,17 @@ def neighbourhoods(x, y, values, count):
 def test_a_smooth_field_is_fitted_with_calibrated_errors():
     x, y = np.random.default_rng(0).random((2, 800)) * 100
     sets = neighbourhoods(x, y, np.sin(x / 15) * np.cos(y / 25) + x / 100, 25)
-    result = fit_conditional(sets, read_options(sets.axes, kernels=["exponential", "gaussian"]))
-    assert np.median(np.abs(result.errors)) < 1e-4
-    assert np.mean(result.errors**2 / result.variances) == pytest.approx(1, rel=0.1)
+    likelihood, effort = Likelihood(sets), Effort(starts=1, start_size=400, precision=1.0, iterations=60)
+    best = search(likelihood, read_options(sets.axes, kernels=["exponential", "gaussian"]), effort)
+    errors, variances = (rows[:, 0] for rows in likelihood.residuals(best.template, best.x))
+    assert np.median(np.abs(errors)) < 1e-4
+    assert np.mean(errors**2 / variances) == pytest.approx(1, rel=0.1)
 
 
-def test_a_start_and_weights_lead_to_the_same_maximum():
-    rng = np.random.default_rng(0)
-    x, y = rng.random((2, 500)) * 100
-    values = simulate(xv.Sum({"space": xv.Exponential(2, 8)}, nugget=0.5), (PLANE,), {"space": [x, y]}, rng)[
-        0
-    ]
-    sets, options = neighbourhoods(x, y, values, 12), read_options((PLANE,), kernels="exponential")
-    half = fit_conditional(replace(sets, members=sets.members[:250]), options)
-    weighted = replace(sets, weights=2.0 * (np.arange(500) < 250))
-    again = fit_conditional(weighted, options, start=fit_conditional(sets, options))
-    assert again.objective == pytest.approx(2 * half.objective, abs=0.5)
+def test_weights_count_sets_as_often_as_they_say():
+    sets = ragged_sets((PLANE, TIME), 1)
+    half = Likelihood(replace(sets, members=sets.members[:350]))
+    weighted = Likelihood(replace(sets, weights=2.0 * (np.arange(700) < 350)), scales=half.scales)
+    template = Template(first_guess(read_options(sets.axes)), half.scales)
+    for found, once in zip(*(each(template, template.space.start) for each in (weighted, half)), strict=True):
+        np.testing.assert_allclose(found, 2 * once, rtol=1e-8, atol=1e-8)

@@ -56,6 +56,21 @@ def test_reads_the_model_of_a_kriged_file(tmp_path, name):
     assert_same(xv.load_model(tmp_path / name))
 
 
+def test_reads_the_model_of_one_variable(tmp_path):
+    other = xv.Sum({"time": xv.Exponential(2, 3)})
+    models = {"a": MODEL, "b": other}
+    dataset = xr.Dataset(
+        {name: ("x", [1.0], {"xvariography_model": m.to_json()}) for name, m in models.items()}
+    )
+    dataset.to_netcdf(tmp_path / "both.nc")
+    dataset.b.to_netcdf(tmp_path / "one.nc")
+    assert_same(xv.load_model(tmp_path / "both.nc", "a"))
+    assert xv.load_model(tmp_path / "both.nc", "b") == xv.load_model(tmp_path / "one.nc") == other
+    for name in (None, "c"):
+        with pytest.raises(xv.XVariographyError, match="a model for a, b"):
+            xv.load_model(tmp_path / "both.nc", name)
+
+
 def changed(old, new):
     text = MODEL.to_json()
     assert old in text

@@ -27,7 +27,7 @@ def test_validation_shows_the_held_out_values_their_coverage_and_the_error_by_st
 
 
 def test_the_cloud_shows_every_pair(ozone):
-    cloud = xv.variogram_cloud(ozone, max_lags={"space": 100, "time": 1})
+    cloud = xv.variogram_cloud(ozone, max_lag={"space": 100, "time": 1})
     space, time = cloud.stvario.plot().axes
     np.testing.assert_array_equal(space.lines[0].get_data(), [cloud.space_lag, cloud])
     np.testing.assert_allclose(time.lines[1].get_ydata(), cloud.groupby("time_lag").mean())

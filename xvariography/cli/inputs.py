@@ -47,17 +47,6 @@ def open_input(files: Sequence[Path], reading: Mapping[str, Any], client: Any) -
             ) from error
 
 
-def open_model(file: Path, variable: str | None) -> "xv.Model":
-    """A saved model, or the one that made a result. In a result of several variables, each has its own."""
-    from xvariography.models.storage import ATTRIBUTE, model_from_json
-
-    if variable is not None and file.suffix.lower() in (".nc", ".zarr"):
-        with xv.open_data(file) as result:
-            if variable in result and ATTRIBUTE in result[variable].attrs:
-                return model_from_json(result[variable].attrs[ATTRIBUTE])
-    return xv.load_model(file)
-
-
 def block_sizes(variable: xr.Variable) -> dict[Hashable, int]:
     """Compact blocks, so that little beyond a halo is read. Compressed chunks are not cut."""
     sizes, encoding = dict(variable.sizes), variable.encoding

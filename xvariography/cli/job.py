@@ -12,7 +12,7 @@ import xarray as xr
 
 import xvariography as xv
 from xvariography.cli.cluster import computing_on
-from xvariography.cli.inputs import expand, fingerprint, open_input, open_model
+from xvariography.cli.inputs import expand, fingerprint, open_input
 from xvariography.errors import XVariographyError
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class Job:
         self._models: dict[Any, xv.Model] = {}
         for variable in self.variables if self._own["model"] else ():
             self._files.append(Path(_filled_in(self._own["model"], var=variable)).expanduser())
-            self._models[variable] = open_model(self._files[-1], variable)
+            self._models[variable] = xv.load_model(self._files[-1], variable)
 
     def data(self) -> xr.Dataset:
         """Start the workers and open the inputs."""

@@ -24,7 +24,7 @@ def variogram_cloud(
     variable: Hashable | None = None,
     *,
     axes: AxesLike = None,
-    max_lags: Mapping[str, Any] | float | str | None = None,
+    max_lag: Mapping[str, Any] | float | str | None = None,
     max_pairs: int = 100_000,
     seed: int = 0,
 ) -> xr.DataArray:
@@ -34,7 +34,7 @@ def variogram_cloud(
     ----------
     data, variable, axes
         As in `variogram`.
-    max_lags
+    max_lag
         Per axis name, the largest lag; 0 keeps only pairs at zero lag. By default, as far as the
         default variogram reaches.
     max_pairs
@@ -55,16 +55,16 @@ def variogram_cloud(
     >>> import xvariography as xv
     >>> ds = xr.load_dataset("sample_data/pm10_germany_2005.nc")
     >>> axes = {"space": ("x", "y"), "time": "time"}
-    >>> cloud = xv.variogram_cloud(ds, "pm10", axes=axes, max_lags={"space": 20, "time": 0})
+    >>> cloud = xv.variogram_cloud(ds, "pm10", axes=axes, max_lag={"space": 20, "time": 0})
     >>> cloud.size, round(float(cloud.mean()), 2)
     (676, 14.38)
     """
     source, rng = read_source(data, variable, axes), generator(seed)
     layout, observations = source.layout, source.observations
-    given = per_axis(max_lags, layout.axes, "max_lags")
+    given = per_axis(max_lag, layout.axes, "max_lag")
     limits = {axis.name: as_lag(given[axis.name], axis) for axis in layout.axes if axis.name in given}
     if not all(0 <= limit < np.inf for limit in limits.values()):
-        raise XVariographyError(f"max_lags is {max_lags!r}. Give finite lags, 0 or above.")
+        raise XVariographyError(f"max_lag is {max_lag!r}. Give finite lags, 0 or above.")
     if not isinstance(max_pairs, Integral) or max_pairs < 1:
         raise XVariographyError(f"max_pairs is {max_pairs!r}. Give a positive whole number.")
     bins = reach_bins(layout, limits)

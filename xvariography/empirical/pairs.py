@@ -49,18 +49,18 @@ class RawPairs:
 
 def sample_pairs(
     observations: Observations,
-    max_lags: Mapping[str, float] | None = None,
+    max_lag: Mapping[str, float] | None = None,
     count: int = 100_000,
     seed: int = 0,
 ) -> RawPairs:
-    """A seeded sample of up to `count` pairs within `max_lags`, the same for any chunking.
+    """A seeded sample of up to `count` pairs within `max_lag`, the same for any chunking.
 
     Each pair is a random cell and the cell nearest to a random offset from it. Half of the offsets on an
     axis are below a quarter of its largest lag, and a share of them is zero where sites repeat. An axis
-    that `max_lags` lacks reaches as far as the default variogram. Lazy values are read only at the pairs.
+    that `max_lag` lacks reaches as far as the default variogram. Lazy values are read only at the pairs.
     """
     layout, rng = observations.layout, generator(seed)
-    bins = reach_bins(layout, max_lags or {})
+    bins = reach_bins(layout, max_lag or {})
     factors = (*layout.factors, Factor(layout.batch_dims, ()))
     drawers = [_drawer(layout, factor, bins, rng) for factor in factors]
     cells, gamma, draws = np.zeros((2, 0), dtype=np.int64), np.zeros(0), 2 * count
@@ -100,11 +100,11 @@ def all_pairs(observations: Observations, bins: LagBins) -> RawPairs:
     return _described(layout, cells, _half_squares(Observations(values, layout), cells))
 
 
-def reach_bins(layout: Layout, max_lags: Mapping[str, float]) -> LagBins:
+def reach_bins(layout: Layout, max_lag: Mapping[str, float]) -> LagBins:
     """One bin per axis, up to the given or else the default largest lag."""
     slack, each = snap(layout)[1], []
     for axis in layout.axes:
-        reach = max_lags.get(axis.name)
+        reach = max_lag.get(axis.name)
         reach = default_reach(layout, axis, spacing_of(layout, axis)) if reach is None else reach
         each.append(AxisBins(axis, np.unique([0.0, reach]), slack=slack[axis.name]))
     return LagBins(tuple(each))

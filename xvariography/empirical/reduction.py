@@ -11,14 +11,12 @@ from typing import Any
 
 import dask
 import numpy as np
-from dask.base import get_scheduler
-from dask.local import get_sync
-from dask.system import CPU_COUNT
 
 from xvariography._threads import single_threaded
 from xvariography.empirical.engines.choice import Plan
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.geometry.pieces import Index, Limits, Piece, cut, whole_block
+from xvariography.io.workers import active_client, local_threads, send, unpack
 
 LOAD_CELLS = 24_000_000
 _WORTH_SHARING = 0.1  # seconds of work, below which one thread does it
@@ -66,11 +64,8 @@ def _load_limits(plan: Plan, observations: Observations, shares: float) -> Limit
 
 def _scheduler() -> tuple[int, Any]:
     """The number of threads of dask's configured scheduler, and its client if it is a cluster."""
-    scheduler = get_scheduler()
-    client = getattr(scheduler, "__self__", None)
-    if client is not None and hasattr(client, "nthreads"):
-        return max(1, sum(client.nthreads().values())), client
-    return 1 if scheduler is get_sync else dask.config.get("num_workers", None) or CPU_COUNT, None
+    client = active_client()
+    return local_threads() if client is None else max(1, sum(client.nthreads().values())), client
 
 
 def _waves(loads: list[Piece], workers: int, result_size: int) -> Iterator[list[Piece]]:
@@ -85,10 +80,9 @@ def _task(plan: Plan, observations: Observations, load: Piece, client: Any) -> A
     def argument(item: Any, size: int) -> Any:
         if dask.is_dask_collection(item):
             return item
-        # Large arrays travel beside the graph. Wrapping the rest keeps dask from searching and hashing it.
-        return (
-            client.scatter(item, hash=False) if client and size > 1e4 else dask.delayed(item, traverse=False)
-        )
+        if client and size > 1e4:  # large arrays travel beside the graph
+            return dask.delayed(unpack)(*send(item, client))
+        return dask.delayed(item, traverse=False)  # which keeps dask from searching and hashing it
 
     arguments = [argument(plan, 0)]
     for index in (load.head, load.tail):

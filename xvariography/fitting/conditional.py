@@ -1,4 +1,4 @@
-"""The likelihood of held-out values given conditioning sets, and its maximum by Fisher scoring.
+"""The likelihood of held-out values given conditioning sets, with its gradient and Fisher information.
 
 Each value has the normal density of its ordinary or universal kriging error. With sets of earlier
 observations this is the restricted Vecchia likelihood of Stein, Chi and Welty (2004). With kriging
@@ -6,24 +6,19 @@ neighbourhoods it is the logarithmic score of a cross-validation.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from xvariography.errors import XVariographyError
-from xvariography.fitting.diagnosis import finish
 from xvariography.fitting.lags import Scales, measure
 from xvariography.fitting.optimizer import Quadratic
-from xvariography.fitting.options import Options
 from xvariography.fitting.residuals import STRIDE, krige_sets
-from xvariography.fitting.search import Effort, Solution, search
 from xvariography.fitting.sets import Sets, batches
 from xvariography.fitting.template import Template
 from xvariography.geometry.axes import Axis
-from xvariography.models.base import Model
 
 FLOOR = 1e-10  # the least joint nugget, as a share of the sill: it keeps smooth models solvable
-QUICK = Effort(starts=1, start_size=400, choice_size=3000, precision=1.0, iterations=60)
 
 
 class Likelihood:
@@ -87,33 +82,3 @@ class Likelihood:
         kept = np.random.default_rng(0).choice(self.size, size, replace=False)
         sets = replace(self._sets, members=self._sets.members[kept], weights=self._weights[kept])
         return Likelihood(sets, self._anisotropic, self.scales)
-
-
-@dataclass(frozen=True, eq=False)
-class ConditionalFit:
-    """A fitted model, its negative log-likelihood, and each set's kriging error and variance."""
-
-    model: Model
-    objective: float
-    errors: np.ndarray
-    variances: np.ndarray
-    solution: Solution
-
-
-def fit_conditional(
-    sets: Sets,
-    options: Options,
-    *,
-    start: ConditionalFit | None = None,
-    effort: Effort = QUICK,
-    value_units: str | None = None,
-) -> ConditionalFit:
-    """The model under which the held-out values are most likely, given their sets.
-
-    `start` is an earlier fit, on any sets and of any family. Parameters that share its names begin there.
-    """
-    likelihood = Likelihood(sets, options.anisotropic)
-    solution = search(likelihood, options, effort, start.solution if start else None)
-    errors, variances = likelihood.residuals(solution.template, solution.x)
-    model = finish(likelihood, solution, "likelihood", None, value_units)
-    return ConditionalFit(model, likelihood.reported(solution.value), errors[:, 0], variances[:, 0], solution)

@@ -68,16 +68,6 @@ class Family:
     def _marginals(self, values: Values, anisotropy: Anisotropy | None) -> dict[str, Kernel]:
         return {slot: self._kernel(slot, values, anisotropy) for slot in self.slots if slot != JOINT}
 
-    def _with_metric(self, rest: Model | None, values: Values, anisotropy: Anisotropy | None) -> Model:
-        """The metric term, which holds the joint nugget, added to the rest of the model."""
-        kernel = self._kernel(JOINT, values, anisotropy)
-        kernel = Nugget(values["nugget"]) + kernel if values["nugget"] else kernel
-        if rest is not None and not kernel.sill:
-            return rest
-        scales = {name: values[f"{name}.scale"] for name in self.slots[JOINT][0].axes}
-        metric = Metric(kernel, scales, norm=self.options.norm)
-        return metric if rest is None else rest + metric
-
 
 class Additive(Family):
     """The sum, metric and sum-metric families: every component is a term."""
@@ -101,6 +91,16 @@ class Additive(Family):
             return Sum(marginals, nugget=values["nugget"])
         varies = any(marginal.sill for marginal in marginals.values())
         return self._with_metric(Sum(marginals) if varies else None, values, anisotropy)
+
+    def _with_metric(self, rest: Model | None, values: Values, anisotropy: Anisotropy | None) -> Model:
+        """The metric term, which holds the joint nugget, added to the rest of the model."""
+        kernel = self._kernel(JOINT, values, anisotropy)
+        kernel = Nugget(values["nugget"]) + kernel if values["nugget"] else kernel
+        if rest is not None and not kernel.sill:
+            return rest
+        scales = {name: values[f"{name}.scale"] for name in self.slots[JOINT][0].axes}
+        metric = Metric(kernel, scales, norm=self.options.norm)
+        return metric if rest is None else rest + metric
 
 
 class SpaceTime(Additive):
@@ -163,31 +163,6 @@ class General(Family):
     def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
         weights = dict(zip(map(self._axes_of, self.terms), self.weights(values), strict=True))
         return GeneralProductSum(self._marginals(values, anisotropy), weights, nugget=values["nugget"])
-
-
-class GeneralWithMetric(Family):
-    """A general product-sum and a metric term side by side."""
-
-    def __init__(self, options: Options, slots: Mapping[str, Sequence[Component]]) -> None:
-        super().__init__(options, slots)
-        self._general = General(options, {slot: own for slot, own in slots.items() if slot != JOINT})
-        self._metric = Additive(options, {JOINT: slots[JOINT]})
-        self.groups = self._general.groups + self._metric.groups
-        self.terms = self._general.terms + [(len(slots) - 1 + index,) for (index,) in self._metric.terms]
-
-    def parameters(self, variance: float) -> list[Parameter]:
-        return self._general.parameters(variance) + self._metric.parameters(variance)
-
-    def weights(self, values: Values) -> list[Any]:
-        return self._general.weights(values) + self._metric.weights(values)
-
-    def derived(self, values: Values) -> dict[str, Any]:
-        return self._general.derived(values)
-
-    def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
-        varies = any(self._general.weights(values))
-        rest = self._general.build({**values, "nugget": 0.0}, anisotropy) if varies else None
-        return self._with_metric(rest, values, anisotropy)
 
 
 class Separable(General):
@@ -258,5 +233,4 @@ _CLASSES: dict[str, type[Family]] = {
 
 def family_of(options: Options, slots: Mapping[str, Sequence[Component]]) -> Family:
     """The family that the options name, made of the components in `slots`."""
-    cls = _CLASSES[options.family]
-    return (GeneralWithMetric if cls is General and JOINT in slots else cls)(options, slots)
+    return _CLASSES[options.family](options, slots)

@@ -49,8 +49,6 @@ class Options:
         (lower, upper) by parameter name. Equal limits fix a parameter.
     anisotropic, center
         The axis that has an anisotropy, and on a sphere the place where its azimuth holds.
-    metric
-        Whether a general product-sum has a metric term added.
     reach
         The longest practical range, as a multiple of the longest lag seen.
     """
@@ -63,7 +61,6 @@ class Options:
     anisotropic: Axis | None = None
     center: tuple[float, float] | None = None
     norm: str = "euclidean"
-    metric: bool = False
     reach: float = 30.0
     candidates: tuple[str, ...] = CANDIDATES
 
@@ -75,7 +72,7 @@ class Options:
     @property
     def slots(self) -> tuple[str, ...]:
         """The keys of `kernels` that the family uses."""
-        if self.family == "sum_metric" or (self.family == "general_product_sum" and self.metric):
+        if self.family == "sum_metric":
             return (*self.axis_names, JOINT)
         return {"metric": (JOINT,), "gneiting": ()}.get(self.family, self.axis_names)
 

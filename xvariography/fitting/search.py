@@ -86,15 +86,12 @@ class Solution:
 
 
 @single_threaded()  # the matrices are too small to share out
-def search(objective: Objective, options: Options, effort: Effort, start: Solution | None = None) -> Solution:
-    """The best model of one family. Parameters that share a name with those of `start` begin there."""
+def search(objective: Objective, options: Options, effort: Effort) -> Solution:
+    """The best model of one family."""
     rough, choice = objective.thinned(effort.start_size), objective.thinned(effort.choice_size)
     first = _template(objective, first_guess(options))
-    if start is None:
-        best = _restart(rough, solve(rough, first, first.space.start), effort.starts, seed=0)
-    else:
-        best = solve(choice, first, first.space.nearest(start.template.space.values(start.x)))
-    if choice is not rough and start is None:
+    best = _restart(rough, solve(rough, first, first.space.start), effort.starts, seed=0)
+    if choice is not rough:
         best = solve(choice, first, best.x)
     best = _choose(choice, options, best, effort.gaussian_handicap)
     if effort.starts > 1:

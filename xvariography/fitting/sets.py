@@ -47,7 +47,6 @@ def gathered_sets(
     values: np.ndarray,
     counts: np.ndarray | None = None,
     drift: np.ndarray | None = None,
-    weights: np.ndarray | None = None,
 ) -> Sets:
     """Sets from coordinates and values shaped (sets, m + 1), and drifts shaped (sets, m + 1, p).
 
@@ -58,7 +57,7 @@ def gathered_sets(
         members[:, :-1][np.arange(values.shape[1] - 1) >= counts[:, None]] = -1
     flat = {name: [np.broadcast_to(c, values.shape).ravel() for c in own] for name, own in columns.items()}
     terms = None if drift is None else drift.reshape(values.size, -1)
-    return Sets(axes, flat, values.ravel(), members, terms, weights)
+    return Sets(axes, flat, values.ravel(), members, terms)
 
 
 class Batch(NamedTuple):

@@ -8,14 +8,15 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from xvariography.errors import XVariographyError
-from xvariography.fitting.conditional import QUICK, Likelihood
+from xvariography.fitting.conditional import Likelihood
 from xvariography.fitting.options import Options
-from xvariography.fitting.search import Solution, search
+from xvariography.fitting.search import Effort, Solution, search
 from xvariography.fitting.sets import Sets
 from xvariography.geometry.observations import Layout, Observations
 
 MOST_OBSERVATIONS = 200_000  # by default
 _PILOT_SETS = 1500
+_PILOT_EFFORT = Effort(starts=1, start_size=400, choice_size=3000, precision=1.0, iterations=60)
 _STRETCH = 20.0  # of one axis at a time, to find the neighbours that share its position
 _TICKS = 2.0**20  # per length
 _GROWTH = 1.25  # from one tree of earlier points to the next
@@ -62,7 +63,7 @@ def vecchia_likelihood(
     if len(lengths) > 1 and len(ordered.sets.values) > neighbors + 1:
         pilot = Likelihood(ordered.conditioned(lengths, min(neighbors, 20), _PILOT_SETS))
         plain = Options(options.axes, "metric", candidates=("exponential",))
-        lengths = _metric_lengths(search(pilot, plain, QUICK), lengths)
+        lengths = _metric_lengths(search(pilot, plain, _PILOT_EFFORT), lengths)
     return Likelihood(ordered.conditioned(lengths, neighbors), options.anisotropic)
 
 

@@ -16,6 +16,9 @@ from xvariography.io.roles import is_label_name, role_by_name
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _HEAD_LINES = 300
+# From 3.1 on, pandas reads every float to the last bit unasked, and the keyword is deprecated.
+_PANDAS = tuple(map(int, pd.__version__.split(".")[:2]))
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
 
 
 @dataclass(frozen=True)
@@ -112,8 +115,8 @@ def read_rows(text: str, dialect: Dialect, missing: list[str], as_text: bool) ->
             na_values=missing,
             skip_blank_lines=False,
             skipinitialspace=True,
-            float_precision="round_trip",
             low_memory=False,
+            **_EXACT_FLOATS,
         )
     except pd.errors.ParserError as error:
         problem = str(error).split("error:")[-1].strip()

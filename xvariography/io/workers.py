@@ -1,5 +1,6 @@
-"""Where the graph of one piece runs: on this machine's threads, or on a dask cluster."""
+"""Where work runs, on this machine's threads or on a dask cluster, and how data get there."""
 
+import pickle
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -11,8 +12,10 @@ from dask.base import get_scheduler
 from dask.local import get_sync
 from dask.system import CPU_COUNT
 from dask.task_spec import Task
+from dask.utils import parse_bytes
 
 _CENSUS_SECONDS = 5
+_PART_BYTES = 4_000_000
 
 
 class Workers(Protocol):
@@ -31,13 +34,34 @@ def active_client() -> Any:
     return owner if hasattr(owner, "scatter") else None
 
 
+def local_threads() -> int:
+    """How many threads dask is set to use where there is no cluster."""
+    return 1 if get_scheduler() is get_sync else dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def send(value: Any, client: Any) -> list[Any]:
+    """Futures of a value's parts. Scattered data die with their worker, but the scheduler can redo a task."""
+    packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+    warned_at = parse_bytes(dask.config.get("distributed.admin.large-graph-warning-threshold"))
+    size = min(_PART_BYTES, max(warned_at // 2, 1 << 16))
+    return [
+        client.submit(bytes, packed[start : start + size], pure=False)
+        for start in range(0, len(packed), size)
+    ]
+
+
+def unpack(*parts: bytes) -> Any:
+    """The value that `send` cut into parts."""
+    return pickle.loads(b"".join(parts))
+
+
 @contextmanager
 def current_workers() -> Iterator[Workers]:
     """The active cluster, or else as many threads as dask is set to use."""
     if (client := active_client()) is not None:
         yield _Cluster(client)
         return
-    count = 1 if get_scheduler() is get_sync else dask.config.get("num_workers", None) or CPU_COUNT
+    count = local_threads()
     pool = ThreadPoolExecutor(count, "xvariography")
     try:
         yield _Threads(pool, count)

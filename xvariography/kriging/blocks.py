@@ -26,8 +26,8 @@ def block_bounds(block: Any, target: Target) -> Bounds:
         found = {name: bounds for name in layout.coordinates if (bounds := target.bounds(name)) is not None}
         if not found:
             raise XVariographyError(
-                "block=True needs CF bounds on the target's coordinates, and it has none. Give sizes instead, "
-                f"such as block={{{layout.axes[0].name!r}: 10}}."
+                "block=True needs CF bounds on the target's coordinates, and it has none. "
+                f"Give sizes instead, such as block={{{layout.axes[0].name!r}: 10}}."
             )
         return found
     if not isinstance(block, Mapping | str | list | tuple):
@@ -50,7 +50,7 @@ def block_bounds(block: Any, target: Target) -> Bounds:
     return {name: bounds for name, bounds in found.items() if np.any(bounds[1] > bounds[0])}
 
 
-def block_points(bounds: Bounds, model: FlatModel) -> dict[str, int]:
+def block_points(bounds: Mapping[str, tuple[np.ndarray, np.ndarray]], model: FlatModel) -> dict[str, int]:
     """Quadrature points per coordinate: four, as in gstat, and more where a block spans several ranges."""
     points = {}
     for axis, name, _ in members(model.axes):

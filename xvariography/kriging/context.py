@@ -42,11 +42,18 @@ class Setup:
         neighborhood = self.method.neighborhood
         return neighborhood.most is None and not (neighborhood.radius or neighborhood.per_sector)
 
+    def with_model(self, model: FlatModel) -> "Setup":
+        """The setup of another model with the same distances, which keeps the reach of the first."""
+        return _setup(self.method, self.arrangement, model)
+
 
 def set_up(layout: Layout, model: FlatModel, method: Method) -> Setup:
     """Prepare to krige a source with this layout."""
+    return _setup(method, arrange(layout, model, method.neighborhood), model)
+
+
+def _setup(method: Method, arrangement: Arrangement, model: FlatModel) -> Setup:
     sill = model.sill
-    arrangement = arrange(layout, model, method.neighborhood)
     unit = FlatModel(arrangement.axes, tuple((w / sill, mixtures) for w, mixtures in model.terms))
     averaged = {axis.name for axis in unit.axes if set(axis.coordinates) & set(method.block_points)}
     target = assemble(_without_nuggets(unit, method.filtered | averaged), unit.distances)

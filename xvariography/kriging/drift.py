@@ -39,8 +39,8 @@ def _terms(drift: Drift, source: Source) -> list[tuple[str, ...]]:
         degree = _DEGREES[item] if isinstance(item, str) else item
         if isinstance(degree, bool) or not isinstance(degree, Integral) or not 0 <= int(degree) <= 3:
             raise XVariographyError(
-                f"drift takes a degree up to 3, names of variables that source and target both have, or products "
-                f"such as 'x*y', but got a {type(item).__name__}: {item!r:.40}."
+                f"drift takes a degree up to 3, names of variables that source and target both have, "
+                f"or products such as 'x*y', but got a {type(item).__name__}: {item!r:.40}."
             )
         for power in range(1, int(degree) + 1):
             terms += combinations_with_replacement(_horizontal(source), power)

@@ -50,7 +50,8 @@ def _unit_sizes(layout: Layout, leave_out: LeaveOut) -> Mapping[str, int]:
             )
         if dim in layout.batch_dims and not isinstance(leave_out, Mapping):
             raise XVariographyError(
-                f"{dim!r} is on no axis of the model, so nothing can predict a slice that is left out along it."
+                f"{dim!r} is on no axis of the model, so nothing can predict a slice that is left out "
+                "along it."
             )
         if not isinstance(size, Integral) or size < 1:
             raise XVariographyError(

@@ -1,6 +1,5 @@
 """Kriging onto a target, and into the gaps of the data."""
 
-import json
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -20,7 +19,6 @@ from xvariography.kriging.pipeline import estimate_field
 from xvariography.kriging.plan.graph import chunked_like
 from xvariography.kriging.prediction import Prediction
 from xvariography.kriging.reading import pair_for, source_for
-from xvariography.models.storage import ATTRIBUTE
 
 
 def krige(
@@ -79,7 +77,8 @@ def krige(
     -------
     Dataset
         ``<variable>``, ``<variable>_standard_error`` and ``<variable>_flag``, with the model and the
-        settings in its attributes.
+        settings in its attributes. With `transform`, also ``<variable>_lower`` and ``<variable>_upper``,
+        the ends of the 95% interval. With `window`, also maps of the local models on ``window_*`` dimensions.
 
     Examples
     --------
@@ -154,17 +153,9 @@ def interpolate_na(
     return _dataset(source, target, filled, chosen)
 
 
-def recorded(prediction: Prediction, options: Options, further: Mapping[str, Any]) -> dict[str, str]:
-    """The attributes that say how a result was made."""
-    return {
-        ATTRIBUTE: prediction.model.to_json(),
-        "xvariography_settings": json.dumps(options.settings(further)),
-    }
-
-
 def _dataset(source: Source, target: Target, prediction: Prediction, options: Options) -> xr.Dataset:
     flag = (prediction.flag, [flag.name.lower() for flag in Flag])
-    attrs = recorded(prediction, options, {})
+    attrs = options.recorded(prediction.model, {})
     result = field_dataset(
         source, target, prediction.estimate, prediction.standard_error, flag=flag, attrs=attrs
     )

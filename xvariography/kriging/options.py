@@ -1,5 +1,6 @@
 """The keywords that kriging, gap filling, validation and simulation share."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
@@ -10,6 +11,7 @@ import xarray as xr
 from xvariography.errors import XVariographyError
 from xvariography.io.detection import AxesLike
 from xvariography.models.base import Model
+from xvariography.models.storage import ATTRIBUTE
 
 DEFAULT_NEIGHBORS = 40
 
@@ -66,8 +68,8 @@ class Options:
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model | None):
             raise XVariographyError(
-                f"model must be a Model, but is a {type(self.model).__name__}. Fit one, read a saved one with "
-                "xv.load_model(path), or give a kernel its axis: xv.Sum({'space': kernel})."
+                f"model must be a Model, but is a {type(self.model).__name__}. Fit one, read a saved one "
+                "with xv.load_model(path), or give a kernel its axis: xv.Sum({'space': kernel})."
             )
         counts = {
             "neighbors": self.neighbors,
@@ -101,15 +103,16 @@ class Options:
                 raise TypeError(f"Unexpected keyword {name!r}. The kriging keywords are: {', '.join(names)}.")
         return cls(**keywords)
 
-    def settings(self, further: Mapping[str, Any]) -> dict[str, Any]:
-        """What a result records: the neighbourhood, every other choice that is not the default, and more."""
+    def recorded(self, model: Model, further: Mapping[str, Any]) -> dict[str, str]:
+        """A result's attributes: the model, the neighbourhood, other choices off their default, and more."""
         always, never = ("neighbors", "search"), ("model", "axes", "chunks")
         chosen = {
             field.name: _plain(getattr(self, field.name))
             for field in fields(self)
             if field.name in always or _plain(getattr(self, field.name)) != field.default
         }
-        return {name: value for name, value in chosen.items() if name not in never} | _plain(further)
+        settings = {name: value for name, value in chosen.items() if name not in never} | _plain(further)
+        return {ATTRIBUTE: model.to_json(), "xvariography_settings": json.dumps(settings)}
 
 
 def _plain(value: Any) -> Any:

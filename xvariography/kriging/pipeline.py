@@ -12,7 +12,7 @@ from xvariography.kriging.blocks import block_points
 from xvariography.kriging.folds import fold_numbers
 from xvariography.kriging.options import Options
 from xvariography.kriging.plan.run import krige_arrays
-from xvariography.kriging.prediction import Prediction, _chunks, model_for, predict
+from xvariography.kriging.prediction import Prediction, chunks_for, model_for
 from xvariography.kriging.problem import pose
 from xvariography.kriging.transformed import Inverse, is_learned, transformed
 from xvariography.kriging.windows.blend import krige_windows
@@ -36,8 +36,6 @@ def estimate_field(
 
     With `skip_own`, the target is the source's own cells, and no value has a part in its own estimate.
     """
-    if options.window is None and options.transform is None and not is_learned(options):
-        return predict(source, target, options, mask, skip_own=skip_own)
     if not (skip_own and is_learned(options)):
         return _estimate(source, target, options, mask, skip_own)
     groups = fold_numbers(source.layout, "point", min(_GROUPS, prod(source.layout.shape)), 0)
@@ -66,12 +64,12 @@ def _estimate(
     local, whole = (options.local, options.inverse) if isinstance(options, _Fitted) else (None, None)
     source, inverse = transformed(source, options, hidden=hidden, whole=whole)
     problem = pose(source, target, options, mask)
-    model, chunks = model_for(source, problem, options), _chunks(problem, target, options)
+    model, chunks = model_for(source, problem, options), chunks_for(problem, target, options)
     flat = model._lower(source.layout.axes)
     method = replace(
         problem.method,
         neighborhood=replace(problem.method.neighborhood, skip_own=skip_own),
-        block_points=block_points(dict(problem.wanted.bounds), flat),
+        block_points=block_points(problem.wanted.bounds, flat),
         multiplier=inverse.scale is not None,
     )
     if options.window is None:

@@ -1,7 +1,7 @@
 """A kriged field as arrays on a target's layout, before it is labelled."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import dask
@@ -9,11 +9,9 @@ import dask
 from xvariography.io.source import Source
 from xvariography.io.target import Target
 from xvariography.kriging.automatic.model import automatic_model
-from xvariography.kriging.blocks import block_points
 from xvariography.kriging.options import Options
 from xvariography.kriging.plan.chunking import ChunksLike
-from xvariography.kriging.plan.run import krige_arrays
-from xvariography.kriging.problem import Problem, pose
+from xvariography.kriging.problem import Problem
 from xvariography.models.base import Model
 
 
@@ -37,26 +35,6 @@ class Prediction:
     extras: Mapping[str, Any] = field(default_factory=dict)
 
 
-def predict(
-    source: Source, target: Target, options: Options, mask: Any = None, *, skip_own: bool = False
-) -> Prediction:
-    """Krige the source's values as they are, at the target's cells where `mask` is true.
-
-    With `skip_own`, no target uses the observation at its own position.
-    """
-    problem = pose(source, target, options, mask)
-    model = model_for(source, problem, options)
-    flat = model._lower(source.layout.axes)
-    neighborhood = replace(problem.method.neighborhood, skip_own=skip_own)
-    method = replace(
-        problem.method, neighborhood=neighborhood, block_points=block_points(problem.wanted.bounds, flat)
-    )
-    estimate, error, flag = krige_arrays(
-        problem.known, problem.wanted, flat, method, _chunks(problem, target, options)
-    )
-    return Prediction(estimate if problem.mean is None else estimate + problem.mean, error, flag, model)
-
-
 def model_for(source: Source, problem: Problem, options: Options) -> Model:
     """The given model or an automatic one, remembering the source's axes."""
     units, model = source.array.attrs.get("units"), options.model
@@ -65,7 +43,7 @@ def model_for(source: Source, problem: Problem, options: Options) -> Model:
     return model if model.axes and model.value_units else model._bind(source.layout.axes, units, model.report)
 
 
-def _chunks(problem: Problem, target: Target, options: Options) -> ChunksLike | None:
+def chunks_for(problem: Problem, target: Target, options: Options) -> ChunksLike | None:
     """The result is lazy if anything that goes into it is, or if chunks are asked for."""
     if options.chunks is not None:
         return options.chunks

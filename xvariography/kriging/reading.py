@@ -46,8 +46,8 @@ def pair_for(source: Source, to: Data | Mapping[str, Any], options: Options) -> 
     axis, has = target.missing_axes[0], listed(target_dataset(to).variables) or "nothing"
     if options.model is not None:
         raise XVariographyError(
-            f"The model needs {listed(axis.coordinates)} (axis {axis.name!r}), but the target has only {has}. "
-            "Add it to the target, or fit with axes={...}."
+            f"The model needs {listed(axis.coordinates)} (axis {axis.name!r}), but the target has only "
+            f"{has}. Add it to the target, or fit with axes={{...}}."
         )
     if any(set(axis.roles) & {"latitude", "longitude", "x", "y"} for axis in target.missing_axes):
         raise XVariographyError(f"The target needs {listed(axis.coordinates)}, but has only {has}. Add them.")
@@ -73,8 +73,8 @@ def _wanted_members(source: Source, to: Data | Mapping[str, Any]) -> Source:
             continue  # an axis of the model, on which the source has a single value
         if not own.is_unique or (members := own.get_indexer(target.indexes[dim])).min() < 0:
             raise XVariographyError(
-                f"{dim!r} is on no axis, so it is kriged slice by slice, but the target has {dim!r} values that "
-                "the source lacks. Drop them from the target, or make it an axis of the model."
+                f"{dim!r} is on no axis, so it is kriged slice by slice, but the target has {dim!r} values "
+                "that the source lacks. Drop them from the target, or make it an axis of the model."
             )
         source = part_of(source, {dim: members})
     return source

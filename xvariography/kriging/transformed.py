@@ -40,6 +40,8 @@ class Inverse:
 
     def prediction(self, target: Target, kriged: Prediction, multiplier: Any, mask: Any) -> Prediction:
         """A kriged field in the data's units. `multiplier` is its Lagrange term, which a scale needs."""
+        if self.scale is None and self.removed is None:
+            return kriged
         estimate, variance, flag = kriged.estimate, kriged.standard_error.astype(np.float64) ** 2, kriged.flag
         if self.removed is not None:
             terms = self.removed.at(target, mask, getattr(estimate, "chunks", None))

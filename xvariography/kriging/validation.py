@@ -17,7 +17,6 @@ from xvariography.io.output import field_dataset, labelled
 from xvariography.io.source import Source, read_source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.folds import LeaveOut, fold_numbers
-from xvariography.kriging.krige import recorded
 from xvariography.kriging.options import KrigingKeywords, Options
 from xvariography.kriging.pipeline import estimate_field, with_model
 from xvariography.kriging.prediction import Prediction
@@ -125,7 +124,8 @@ def _held_out(
         arrays = dask.compute(part.estimate, part.standard_error, part.flag, *(part.interval or ()))
         for row, array in zip(whole, arrays, strict=False):
             row[where] = array.ravel()[picked]
-    return Prediction(*whole[:3], part.model, interval=part.interval and (whole[3], whole[4]))
+    estimate, error, flag, lower, upper = whole
+    return Prediction(estimate, error, flag, part.model, interval=part.interval and (lower, upper))
 
 
 def _holds_stations(source: Source, dim: str) -> bool:
@@ -150,7 +150,8 @@ def _scored(
     if missed := np.count_nonzero(~np.isnan(observed) & np.isnan(estimate)):
         message = f"{missed} held-out values could not be predicted, and are not in the scores."
         warnings.warn(message, XVariographyWarning, stacklevel=3)
-    result = field_dataset(source, target, estimate, error, attrs=recorded(prediction, options, settings))
+    attrs = options.recorded(prediction.model, settings)
+    result = field_dataset(source, target, estimate, error, attrs=attrs)
     result = result.rename({source.name: "estimate", f"{source.name}_standard_error": "standard_error"})
     result["estimate"].attrs["ancillary_variables"] = "standard_error"
     units = {key: value for key, value in result["estimate"].attrs.items() if key == "units"}

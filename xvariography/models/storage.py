@@ -3,7 +3,7 @@
 import json
 import os
 import uuid
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import asdict
 from os import PathLike
 from pathlib import Path
@@ -26,7 +26,7 @@ from xvariography.models.value import Value
 
 FORMAT = "xvariography-model"
 VERSION = 1
-ATTRIBUTE = "xvariography_model"  # the global attribute of a kriged file
+ATTRIBUTE = "xvariography_model"  # of a kriged file, or of each variable that has a model of its own
 MAX_BYTES = 1 << 20
 MAX_DEPTH = 32
 
@@ -36,8 +36,15 @@ _TYPES: dict[str, Any] = {cls.__name__: cls for cls in _CLASSES}
 _NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
 
 
-def load_model(path: str | PathLike[str]) -> Model:
+def load_model(path: str | PathLike[str], variable: Hashable | None = None) -> Model:
     """Read a model from the JSON of `Model.save`, or from the kriged NetCDF file or Zarr store it made.
+
+    Parameters
+    ----------
+    path
+        The file or store.
+    variable
+        Whose model to read, where a result holds several variables that each record their own.
 
     Examples
     --------
@@ -53,7 +60,7 @@ def load_model(path: str | PathLike[str]) -> Model:
         raise XVariographyError(f"load_model takes the path of a file, not a {type(path).__name__}.")
     file = Path(path).expanduser()
     try:
-        return model_from_json(_read(file))
+        return model_from_json(_read(file, variable))
     except OSError as error:
         raise XVariographyError(f"Cannot read the model file {file}: {error.strerror or error}.") from error
     except XVariographyError as error:
@@ -105,21 +112,28 @@ def model_from_json(text: str | bytes) -> Model:
         raise XVariographyError(f"The stored model is damaged: {error}") from error
 
 
-def _read(file: Path) -> str | bytes:
+def _read(file: Path, variable: Hashable | None) -> str | bytes:
     if file.is_dir():
-        return _recorded(file, "zarr")
+        return _recorded(file, "zarr", variable)
     with file.open("rb") as stream:
         content = stream.read(MAX_BYTES + 1)
-    return _recorded(file, "netcdf4") if content.startswith(_NETCDF_SIGNATURES) else content
+    return _recorded(file, "netcdf4", variable) if content.startswith(_NETCDF_SIGNATURES) else content
 
 
-def _recorded(file: Path, engine: str) -> str:
+def _recorded(file: Path, engine: str, variable: Hashable | None) -> str:
     options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
     try:
         with xr.open_dataset(file, engine=engine, decode_cf=False, **options) as dataset:
             text = dataset.attrs.get(ATTRIBUTE)
+            own = {name: v.attrs[ATTRIBUTE] for name, v in dataset.variables.items() if ATTRIBUTE in v.attrs}
     except (ValueError, ImportError) as error:
         raise XVariographyError(f"It cannot be opened as {engine}: {error}") from error
+    if variable in own or (variable is None and text is None and len(own) == 1):
+        text = own[next(iter(own)) if variable is None else variable]
+    if text is None and own:
+        raise XVariographyError(
+            f"It records a model for {', '.join(map(str, own))}. Name one as the variable."
+        )
     if not isinstance(text, str):
         raise XVariographyError(f"It records no model in {ATTRIBUTE!r}. Pass a kriged file or a saved model.")
     return text

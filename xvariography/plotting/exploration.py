@@ -41,13 +41,13 @@ def plot_variogram_cloud(cloud: xr.DataArray) -> Figure:
     --------
     >>> import xarray as xr
     >>> ozone = xr.load_dataset("sample_data/ozone_midwest_1987.nc")
-    >>> cloud = ozone.stvario.variogram_cloud(max_lags={"space": 30, "time": 0})
+    >>> cloud = ozone.stvario.variogram_cloud(max_lag={"space": 30, "time": 0})
     >>> [ax.get_xlabel() for ax in cloud.stvario.plot_variogram_cloud().axes]
     ['space lag [km]']
     """
     require(is_cloud(cloud), cloud, "variogram_cloud")
     if not (cloud := cloud.dropna("pair")).size:
-        raise XVariographyError("The cloud has no pairs to draw. Widen max_lags.")
+        raise XVariographyError("The cloud has no pairs to draw. Widen max_lag.")
     names = [name for name in _lag_names(cloud) if np.ptp(cloud[name].values)] or _lag_names(cloud)[:1]
     sampled = "a sample of " * ("sample_fraction" in cloud.attrs)
     title = f"Variogram cloud of {cloud.attrs.get('variable', 'the data')}, {sampled}{cloud.size:,} pairs"

@@ -36,7 +36,7 @@ def choose_chunks(
     `share` of the cells are to be kriged. With `spread`, there are enough chunks to fill this
     machine's cores; without it, the choice is the same on every machine.
     """
-    fixed = _requested(target, given)
+    fixed = requested_chunks(target, given)
     cells = int(np.prod(target.shape))
     most = min(_MOST_CELLS, _MOST_TARGETS / max(share, 1e-9))
     pieces = 4 * CPU_COUNT if spread else 8
@@ -83,7 +83,8 @@ def _within_memory(
     return sizes
 
 
-def _requested(target: Layout, given: ChunksLike | None) -> dict[str, tuple[int, ...]]:
+def requested_chunks(target: Layout, given: ChunksLike | None) -> dict[str, tuple[int, ...]]:
+    """The chunks along each dimension for which the user chose them."""
     if given is None or given == "auto":
         return {}
     requests = given if isinstance(given, Mapping) else dict.fromkeys(target.dims, given)

@@ -1,6 +1,5 @@
 """Regions of arrays as tasks. An array enters the graph once, and a task names only the blocks it needs."""
 
-import pickle
 from bisect import bisect_left, bisect_right
 from itertools import accumulate, product
 from math import prod
@@ -10,14 +9,13 @@ import dask.array as da
 import numpy as np
 from dask.task_spec import DataNode, List, Task, TaskRef
 
-from xvariography.io.workers import active_client
+from xvariography.io.workers import active_client, send, unpack
 from xvariography.kriging.fields import take
 from xvariography.kriging.plan.reach import Region, Runs, as_index
 
 Cuts = tuple[tuple[int, int, int], ...]
 
 _MOST_INLINE = 4_000_000  # bytes in the graph; what is beyond goes to a cluster beside it
-_PART_BYTES = 4_000_000
 _MOST_UNTRIMMED = 32_000_000  # bytes of whole blocks that one task may take
 
 
@@ -37,7 +35,7 @@ class Constants:
             self._inline += size
             self.layer[key] = DataNode(key, value)
         else:
-            self.layer[key] = Task(key, _unpack, *_send(value, client))
+            self.layer[key] = Task(key, unpack, *send(value, client))
         return TaskRef(key)
 
     def add(self, *task: Any) -> TaskRef:
@@ -85,17 +83,6 @@ class Pieces:
                 for block in range(bisect_right(edges, start) - 1, bisect_left(edges, stop))
             )
         return self._cuts[axis, runs]
-
-
-def _send(value: Any, client: Any) -> list[Any]:
-    """Futures of a value's parts. Scattered data die with their worker, but the scheduler can redo a task."""
-    packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
-    starts = range(0, len(packed), _PART_BYTES)
-    return [client.submit(bytes, packed[start : start + _PART_BYTES], pure=False) for start in starts]
-
-
-def _unpack(*parts: bytes) -> Any:
-    return pickle.loads(b"".join(parts))
 
 
 def _cut(array: np.ndarray, dims: tuple[str, ...], region: Region) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Gaussian realisations of a field, conditional on the data or not."""
 
-import json
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack, cast
@@ -19,10 +18,10 @@ from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.fields import Wanted
 from xvariography.kriging.options import KrigingKeywords, Options
-from xvariography.kriging.plan.chunking import _requested
+from xvariography.kriging.plan.chunking import requested_chunks
 from xvariography.kriging.plan.graph import chunked_like
-from xvariography.kriging.plan.run import _checked_setup, krige_arrays
-from xvariography.kriging.prediction import _chunks, model_for
+from xvariography.kriging.plan.run import checked_setup, krige_arrays
+from xvariography.kriging.prediction import chunks_for, model_for
 from xvariography.kriging.problem import Problem, pose
 from xvariography.kriging.reading import pair_for, source_for
 from xvariography.kriging.removed import Removed
@@ -31,7 +30,6 @@ from xvariography.kriging.simulation.graph import conditional_graph, uncondition
 from xvariography.kriging.simulation.inputs import check_options, check_without_values, stand_in
 from xvariography.kriging.transformed import transformed
 from xvariography.models.flat import FlatModel
-from xvariography.models.storage import ATTRIBUTE
 
 REALIZATION = "realization"
 
@@ -101,11 +99,7 @@ def simulate(
     values = replace(inverse, removed=None).values(target, values)
     result = labelled(original, target, values, (REALIZATION,))
     further = {"seed": int(seed), "conditional": bool(conditional)}
-    result.attrs |= {
-        VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),
-        ATTRIBUTE: model.to_json(),
-        "xvariography_settings": json.dumps(given.settings(further)),
-    }
+    result.attrs |= {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION), **given.recorded(model, further)}
     numbers = xr.Variable(
         REALIZATION, np.arange(realizations, dtype=np.int32), {"standard_name": REALIZATION}
     )
@@ -129,7 +123,7 @@ class _Run:
 
     def conditional(self, problem: Problem, model: FlatModel) -> Any:
         """Realisations about the kriged values."""
-        setup = _checked_setup(problem.known, model, problem.method)
+        setup = checked_setup(problem.known, model, problem.method)
         known = replace(problem.known, layout=numbered(problem.known.layout, self.batch_dims))
         field, wanted = self._field(problem, model), self._numbered(problem.wanted)
         values = self._result(conditional_graph(field, setup, known, wanted, self.count, self._group))
@@ -202,10 +196,12 @@ def _result_chunks(
     problem: Problem, target: Target, options: Options, count: int
 ) -> dict[str, tuple[int, ...]] | None:
     """The chunks that were asked for or inherited, or None if the result is to be computed."""
-    given = _chunks(problem, target, options)
+    given = chunks_for(problem, target, options)
     if given is None:
         return None
     layout = target.layout
     if isinstance(given, int) and not isinstance(given, bool):
         given = dict.fromkeys(layout.dims, given)
-    return _requested(replace(layout, dims=(REALIZATION, *layout.dims), shape=(count, *layout.shape)), given)
+    return requested_chunks(
+        replace(layout, dims=(REALIZATION, *layout.dims), shape=(count, *layout.shape)), given
+    )

@@ -11,36 +11,32 @@ from typing import Any
 import dask
 import dask.array as da
 import numpy as np
-from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task
 
-from xvariography.kriging.context import Setup, _without_nuggets
+from xvariography.kriging.context import Setup
 from xvariography.kriging.fields import Known, Wanted, take
 from xvariography.kriging.method import Flag, Method
 from xvariography.kriging.plan.chunking import ChunksLike, choose_chunks
 from xvariography.kriging.plan.graph import Side, chunk_regions, rebuild
+from xvariography.kriging.plan.naming import graph_token
 from xvariography.kriging.plan.pieces import Constants, Pieces
 from xvariography.kriging.plan.reach import Reach, as_index, as_runs, compact_order
-from xvariography.kriging.plan.run import _checked_setup, _described, _identity
-from xvariography.kriging.separable import separate
+from xvariography.kriging.plan.run import checked_setup
 from xvariography.kriging.task import predict, prepare
 from xvariography.kriging.windows.factors import Variants
 from xvariography.kriging.windows.lattice import Lattice
 from xvariography.kriging.windows.models import LocalModels
-from xvariography.models.evaluator import assemble
-from xvariography.models.flat import FlatModel
 
 
 def krige_windows(
     known: Known, wanted: Wanted, local: LocalModels, method: Method, chunks: ChunksLike | None
 ) -> Any:
     """The stacked results of `krige_arrays`, from local models. Lazy if `chunks` is given."""
-    setup, lattice = _checked_setup(known, local.variants.model, method), local.lattice
+    setup, lattice = checked_setup(known, local.variants.model, method), local.lattice
     share = 0.1 if dask.is_dask_collection(wanted.mask) else 1.0
     sizes = choose_chunks(setup.arrangement, known.layout, wanted.layout, chunks, share, spread=False)
-    sides = (known.map(_identity, known.layout), wanted.map(_identity, wanted.layout), _identity(local.table))
-    token = tokenize(_described((*sides, local.variants, lattice, method)), sizes)
+    token = graph_token(known, wanted, local.table, local.variants, lattice, method, sizes)
     if order := compact_order(setup.arrangement, known.layout):
         known = known.select(order)
     name, constants = f"krige-windows-{token}", Constants(token)
@@ -84,7 +80,7 @@ def _blend(blender: _Blender, known: Known | None, wanted: Wanted, table: np.nda
             continue
         logs = table[tuple(map(list.index, touched, place))][: blender.variants.size]
         fitted = not np.isnan(logs[0])
-        local = _with_model(setup, blender.variants.at(logs)) if fitted else setup
+        local = setup.with_model(blender.variants.at(logs)) if fitted else setup
         own = prepare(local, known, prepared.block.sites) if setup.dense and fitted else prepared
         box = dict(zip(layout.dims, _box(mask), strict=True))
         rows = predict(local, own, replace(wanted, mask=mask).select(box))
@@ -99,17 +95,6 @@ def _box(mask: np.ndarray) -> list[slice]:
         used = np.flatnonzero(mask.any(tuple(other for other in range(mask.ndim) if other != axis)))
         box.append(slice(used[0], used[-1] + 1) if size > 1 else slice(None))
     return box
-
-
-def _with_model(setup: Setup, model: FlatModel) -> Setup:
-    """The setup of another model with the same distances, which keeps the reach of the first."""
-    method, arrangement, sill = setup.method, setup.arrangement, model.sill
-    unit = FlatModel(arrangement.axes, tuple((w / sill, mixtures) for w, mixtures in model.terms))
-    averaged = {axis.name for axis in unit.axes if set(axis.coordinates) & set(method.block_points)}
-    target = assemble(_without_nuggets(unit, method.filtered | averaged), unit.distances)
-    return Setup(
-        method, arrangement, sill, unit, assemble(unit), target, separate(unit, arrangement.site_axes)
-    )
 
 
 class _Blend:

@@ -6,7 +6,6 @@ from typing import Any
 import dask.array as da
 import numpy as np
 import xarray as xr
-from dask.base import tokenize
 from dask.highlevelgraph import HighLevelGraph
 from dask.task_spec import Task
 
@@ -20,9 +19,9 @@ from xvariography.kriging.context import Setup, set_up
 from xvariography.kriging.fields import Known
 from xvariography.kriging.method import Method, Neighborhood
 from xvariography.kriging.plan.graph import Side, rebuild
+from xvariography.kriging.plan.naming import graph_token
 from xvariography.kriging.plan.pieces import Constants
 from xvariography.kriging.plan.reach import compact_order
-from xvariography.kriging.plan.run import _described, _identity
 from xvariography.kriging.windows.factors import Variants, fit_factors, summary
 from xvariography.kriging.windows.lattice import Centers, Lattice, Place, read_lattice
 from xvariography.models.flat import FlatModel
@@ -84,7 +83,7 @@ def local_models(known: Known, model: FlatModel, window: Any) -> LocalModels:
     lattice = read_lattice(window, known.layout)
     setup = set_up(known.layout, model, Method(Neighborhood(_NEIGHBORS)))
     variants = Variants(FlatModel(setup.model.axes, model.terms), _widths(lattice, known.layout))
-    token = tokenize(_described((known.map(_identity, known.layout), model, lattice.half_widths)))
+    token = graph_token(known, model, lattice.half_widths)
     if order := compact_order(setup.arrangement, known.layout):
         known = known.select(order)
     name, constants = f"fit-window-{token}", Constants(f"windows-{token}")
