@@ -92,6 +92,20 @@ def _subtract_product(context: Any, total: Any, first: Any, second: Any) -> Any:
     return _LANES(_LANES, _LANES, _LANES), generate
 
 
+def _total(context: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        lanes, half, index = arguments[0], LANES // 2, ir.VectorType(ir.IntType(32), LANES)
+        while half:
+            swapped = builder.shuffle_vector(lanes, lanes, index([lane ^ half for lane in range(LANES)]))
+            lanes, half = builder.fadd(lanes, swapped), half // 2
+        return builder.extract_element(lanes, ir.IntType(32)(0))
+
+    return types.float64(_LANES), generate
+
+
+total: Callable[..., Any] = intrinsic(_total)
 load: Callable[..., Any] = intrinsic(_load)
 store: Callable[..., Any] = intrinsic(_store)
 spread: Callable[..., Any] = intrinsic(_spread)

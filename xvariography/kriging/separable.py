@@ -11,7 +11,7 @@ import numpy as np
 from xvariography._compile import compiled_inner, compiled_loop
 from xvariography.geometry.axes import Axis
 from xvariography.models.evaluator import BLOCK, Program, assemble, evaluate_groups, squared_chords
-from xvariography.models.flat import FlatModel, Mixture
+from xvariography.models.flat import FlatModel, Leaf, Mixture, Shape
 
 
 class Side(NamedTuple):
@@ -28,13 +28,18 @@ class Separable(NamedTuple):
     slices: Side
     joint: Program
     size: int  # the number of groups
+    nugget: float  # kept out of J, since it needs no evaluating
 
 
 def separate(model: FlatModel, site_axes: tuple[Axis, ...]) -> Separable:
     """Split a model whose axes start with `site_axes`."""
     groups: dict[tuple[Mixture, ...], int] = {}
-    site_terms, site_groups, joint_terms = [], [], []
+    site_terms, site_groups, joint_terms, nugget = [], [], [], 0.0
     for weight, mixtures in model.terms:
+        leaves = [member for mixture in mixtures for member in mixture]
+        if len(leaves) == 1 and _is_joint_nugget(leaves[0][1], model):
+            nugget += weight * leaves[0][0]
+            continue
         sides = [{d.axis in site_axes for _, leaf in mixture for d in leaf.distances} for mixture in mixtures]
         on_sites = tuple(m for m, side in zip(mixtures, sides, strict=True) if False not in side)
         on_slices = tuple(m for m, side in zip(mixtures, sides, strict=True) if side == {False})
@@ -52,7 +57,13 @@ def separate(model: FlatModel, site_axes: tuple[Axis, ...]) -> Separable:
         Side(slices, np.arange(len(groups))),
         assemble(FlatModel(model.axes, tuple(joint_terms)), model.distances),
         len(groups),
+        nugget,
     )
+
+
+def _is_joint_nugget(leaf: Leaf, model: FlatModel) -> bool:
+    whole = {distance.axis for distance in leaf.distances if distance.matrix is None}
+    return leaf.shape == Shape.NUGGET and whole == set(model.axes)
 
 
 def work_space(*programs: Program) -> np.ndarray:

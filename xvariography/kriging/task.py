@@ -11,6 +11,7 @@ from xvariography.kriging.block import Block, Sites, index_sites, prepare_block
 from xvariography.kriging.context import Setup
 from xvariography.kriging.fields import Known, Wanted
 from xvariography.kriging.method import MOST_NEIGHBORS, Flag
+from xvariography.kriging.search.reuse import new_weights
 from xvariography.kriging.search.searcher import Searcher
 from xvariography.kriging.solve.dense import DenseSystem
 from xvariography.kriging.solve.moving import MovingSolver
@@ -75,11 +76,19 @@ def _solve_moving(setup: Setup, prepared: Prepared, targets: Targets) -> _Solved
     searcher = Searcher(setup, prepared.block, targets.positions)
     solver = MovingSolver(setup, prepared.block)
     kinds = None if searcher.patterns is None else searcher.patterns.kinds
+    further = prepared.block.drift or prepared.block.noise is not None or setup.method.multiplier
+    plain = kinds is not None and setup.interpolates and not further
     for batch in targets.batches(_batch_size(setup, searcher.rules.neighbors), kinds):
-        picks = searcher.search(batch.member, batch.columns, batch.sites, batch.slices)
+        solved = new_weights(len(batch.cells), searcher.rules.neighbors) if plain else None
+        picks = searcher.search(batch.member, batch.columns, batch.sites, batch.slices, solved)
         if setup.method.neighborhood.most is None and picks.counts.max() == MOST_NEIGHBORS:
             raise XVariographyError(
                 f"neighbors='all' found {MOST_NEIGHBORS:,} or more observations within the radius of a target, "
                 "the most that a moving neighbourhood holds. Give a smaller radius, or a number of neighbors."
             )
-        yield batch, solver.solve(batch.member, picks, batch.support), picks.counts
+        solution = (
+            solver.complete(batch.member, picks, batch.support, solved)
+            if solved
+            else solver.solve(batch.member, picks, batch.support)
+        )
+        yield batch, solution, picks.counts

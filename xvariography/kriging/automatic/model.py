@@ -54,14 +54,16 @@ def automatic_model(known: Known, method: Method) -> Model:
     with single_threaded():
         options = _first_options(layout, setup.arrangement.axes, count, method)
         best = _descend(Likelihood(held_out(guess, _SEARCH).sets), options, None, 15)
-        score = Likelihood(held_out(best.template.model(best.x), _SEARCH).sets)
+        searched = held_out(best.template.model(best.x), _SEARCH)
+        score = Likelihood(searched.sets)
         best = _choose_kernels(score, _descend(score, options, best, 10))
-        held, options = held_out(best.template.model(best.x), _FINISH), best.template.options
         plane = next((axis for axis in options.axes if len(axis.coordinates) == 2), None)
         if plane and count >= _MANY:
-            options = replace(options, anisotropic=plane, center=regional_center(layout))
+            options = replace(best.template.options, anisotropic=plane, center=regional_center(layout))
+            best = _orient(Likelihood(searched.sets, plane), options, best)
+        held, options = held_out(best.template.model(best.x), _FINISH), best.template.options
         score = Likelihood(held.sets, options.anisotropic)
-        best = _descend(score, options, best, 12)
+        best = _descend(score, options, best, 10)
         return _calibrated(score, best, count, held.noise)
 
 
@@ -130,6 +132,19 @@ def _choose_kernels(score: Likelihood, best: Solution) -> Solution:
                     break
                 best = rival
     return best
+
+
+def _orient(score: Likelihood, options: Options, best: Solution) -> Solution:
+    """Add an anisotropy, from the best of four azimuths: from a wrong one it only shrinks to nothing."""
+    template = LayeredTemplate(options, score.scales, score.floor)
+    values = best.template.space.values(best.x)
+    names = [name for name in template.space.names if name.endswith(".azimuth")]
+    starts = [
+        template.space.nearest(values | dict.fromkeys(names, azimuth))
+        for azimuth in ((0, 45, 90, 135) if names else (0,))
+    ]
+    tried = [Solution(template, x, score(template, x), False) for x in starts]
+    return _descend(score, options, min(tried, key=lambda solution: solution.value), 6)
 
 
 def _calibrated(score: Likelihood, best: Solution, count: int, noise: float) -> Model:

@@ -17,7 +17,8 @@ from xvariography.kriging.search.candidates import (
     walk_lines,
 )
 from xvariography.kriging.search.picks import UNDECIDED, Picks
-from xvariography.kriging.search.ranking import pick_next, start_ranking
+from xvariography.kriging.search.ranking import NOISE, pick_next, start_ranking
+from xvariography.kriging.search.reuse import Reuse, Weights, weigh
 from xvariography.kriging.search.state import Cells, Pool, Queries, Ranking, Rules
 from xvariography.kriging.search.tree import Found, Tree, nearest
 from xvariography.kriging.separable import Separable
@@ -29,6 +30,7 @@ class Patterns(NamedTuple):
     kinds: np.ndarray  # (target slices,) equal where the slices around lie alike
     points: np.ndarray  # (kinds, rows, columns) embedded offsets; NaN where there is no slice
     slices: np.ndarray  # (target slices, rows) or -1
+    exact: np.ndarray  # (target slices,) whether the offsets are the true ones
 
 
 @compiled_loop
@@ -65,26 +67,38 @@ def search_shared(
     patterns: Patterns,
     pool: Pool,
     ranking: Ranking,
+    reuse: Reuse,
     picks: Picks,
+    solved: Weights,
 ) -> None:
-    """At a new site, rank cells once as if none were missing; each slice takes the first valid ones."""
+    """At a new site, rank cells once as if none were missing; each slice takes the first valid ones.
+
+    Unless `solved` is empty, it gets the kriging weights wherever the ranking's lags are the true ones.
+    """
     site, kind, usable = -1, -1, False
+    seeds = min(rules.seeds, 3)  # stand-ins for the closest site, on days when it is missing
     for target in range(len(queries.sites)):
         piece = queries.slices[target]
         if queries.sites[target] != site or patterns.kinds[piece] != kind:
-            site, kind = queries.sites[target], patterns.kinds[piece]
+            site, kind, reuse.count[0] = queries.sites[target], patterns.kinds[piece], 0
             usable = _start_shared(model, cells, rules, queries, site, patterns.points[kind], pool, ranking)
         count, step, slices = 0, 0, patterns.slices[piece]
         while usable and count < rules.neighbors:
-            if step == ranking.count[0] and not pick_next(model, rules, pool, ranking, np.int64(0)):
+            if step == ranking.count[0] and not pick_next(model, rules, pool, ranking, seeds):
                 break
-            candidate, step = ranking.order[step], step + 1
+            candidate = np.uint64(ranking.order[step])
             source_site = pool.sites.indices[pool.site_slots[candidate]]
-            source_slice = slices[pool.slices.indices[pool.slice_slots[candidate]]]
-            if source_slice >= 0 and cells.valid[source_slice, source_site]:
+            source_slice = slices[np.uint64(pool.slices.indices[pool.slice_slots[candidate]])]
+            if source_slice >= 0 and cells.valid[source_slice, np.uint64(source_site)]:
                 picks.sites[target, count], picks.slices[target, count] = source_site, source_slice
                 count += 1
+            else:
+                reuse.missing[step - count] = step
+            step += 1
         picks.counts[target] = count if count == rules.neighbors else UNDECIDED
+        if count == rules.neighbors and len(solved.variances) and patterns.exact[piece]:
+            weights = solved.weights[target]
+            solved.variances[target] = weigh(ranking, reuse, step, step - count, rules.mean_variance, weights)
 
 
 @compiled_inner
@@ -109,7 +123,7 @@ def _start_shared(
             break
         if slot < pool.sites.count[0] and row < len(offsets) - 1 and not np.isnan(offsets[row, 0]):
             propose(pool, slot, enlist(pool.slices, row, offsets))
-    start_ranking(model, rules, pool, ranking, queries.site_points[site], offsets[-1])
+    start_ranking(model, rules, pool, ranking, queries.site_points[site], offsets[-1], 0.0)
     return True
 
 
@@ -126,7 +140,9 @@ def search_each(
         if closest < np.inf:
             seeds = rules.seeds if closest == 0 else 0
             _assign_sectors(cells, rules, queries.coordinates[site], pool, ranking)
-            start_ranking(model, rules, pool, ranking, queries.site_points[site], queries.slice_points[piece])
+            start_ranking(
+                model, rules, pool, ranking, queries.site_points[site], queries.slice_points[piece], NOISE
+            )
             while count < rules.neighbors and pick_next(model, rules, pool, ranking, seeds):
                 picks.sites[target, count] = pool.sites.indices[pool.site_slots[ranking.order[count]]]
                 picks.slices[target, count] = pool.slices.indices[pool.slice_slots[ranking.order[count]]]

@@ -42,8 +42,11 @@ def find_patterns(
     """Describe the slices around targets at `positions` (slices, lines)."""
     template = template[:SHARED_ROWS]
     slices, absent, offsets = np.zeros((len(positions), len(template)), dtype=np.int64), False, []
+    exact = np.ones(len(positions), dtype=np.bool_)
     for number, (line, known) in enumerate(zip(setup.arrangement.lines, lines, strict=True)):
         indices, offset = _around(line, known, positions[:, number])
+        error = np.abs(known[indices] - positions[:, number, None] - offset)
+        exact &= ~np.any((indices >= 0) & (error > 1e-11 * (line.step or 1.0)), axis=1)
         ranks = template[:, number]
         slices, absent = slices * len(known) + indices[:, ranks], absent | (indices[:, ranks] < 0)
         offsets.append(offset[:, ranks])
@@ -53,7 +56,7 @@ def find_patterns(
     _, first, kinds = np.unique(keys, return_index=True, return_inverse=True)
     distinct = np.pad(np.where(np.isinf(table[first]), np.nan, table[first]), ((0, 0), (0, 1), (0, 0)))
     points = embed_slices(setup, list(distinct.reshape(-1, len(lines)).T)).reshape(*distinct.shape[:2], -1)
-    return Patterns(kinds, points, np.ascontiguousarray(np.where(absent, -1, slices)))
+    return Patterns(kinds, points, np.ascontiguousarray(np.where(absent, -1, slices)), exact)
 
 
 def _around(line: Line, known: np.ndarray, at: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -14,7 +14,7 @@ from xvariography.kriging.separable import Separable, Side, side_row
 from xvariography.models.evaluator import evaluate, squared_chords
 
 STRIP = 4 * LANES  # candidates updated together; rows are padded to a multiple of it
-_NOISE = 1e-9  # of the sill: keeps conditional variances above their rounding error
+NOISE = 1e-9  # of the sill: keeps conditional variances above their rounding error
 _TIE = 1 - 1e-6  # scores this close are equal, and the earlier candidate wins
 
 
@@ -26,8 +26,9 @@ def start_ranking(
     ranking: Ranking,
     site_point: np.ndarray,
     slice_point: np.ndarray,
+    noise: float,
 ) -> None:
-    """Begin with no picks."""
+    """Begin with no picks. A candidate at the target itself must be the first."""
     count, on_sites = pool.count[0], len(site_point)
     ranking.count[0] = 0
     for members, side, point in (
@@ -50,7 +51,15 @@ def start_ranking(
             ranking.points[column, i] = members.points[own, slots[i]]
     _covariances(model, rules, pool, ranking, pool.sites.rows[0], pool.slices.rows[0], ranking.covariance)
     for i in range(count):
-        ranking.variance[i] = 1.0 + rules.mean_variance + _NOISE
+        ranking.variance[i] = 1.0 + rules.mean_variance + noise
+    coincident = count > 0
+    for members, slots, point in (
+        (pool.sites, pool.site_slots, site_point),
+        (pool.slices, pool.slice_slots, slice_point),
+    ):
+        for column in range(len(point)):
+            coincident = coincident and members.points[column, slots[0]] == point[column]
+    ranking.covariance[0] += model.nugget * coincident
 
 
 @compiled_inner
@@ -79,8 +88,9 @@ def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking, seed
             ranking.point[column] = ranking.points[column, best]
         _covariances(model, rules, pool, ranking, site_row, slice_row, row)
         _eliminate(ranking.factor, step, best, count)
-        scale = 1 / np.sqrt(max(variance[best], _NOISE))
+        scale = 1 / np.sqrt(max(variance[best], NOISE))
         gain = covariance[best] * scale
+        ranking.scales[step], ranking.gains[step] = scale, gain
         for i in range(count):
             row[i] *= scale
             variance[i] -= row[i] * row[i]
@@ -105,7 +115,7 @@ def _best(rules: Rules, ranking: Ranking, count: int) -> int:
     if rules.informative:
         for i in range(count):
             scores[i] = (covariance[i] * covariance[i] + 1e-40) / (
-                variance[i] if variance[i] > _NOISE else _NOISE
+                variance[i] if variance[i] > NOISE else NOISE
             )
     else:
         for i in range(count):
@@ -158,10 +168,18 @@ def _covariances(
         out[i] = rules.mean_variance + (out[i] if joint else 0.0)
     for i in range(count, -(-count // STRIP) * STRIP):
         out[i] = 0.0
-    for group in range(model.size):
-        over_sites, over_slices = site_row[group], slice_row[group]
+    for group in range(model.size % 2, model.size, 2):  # two groups in a pass halve the stores
+        first, second, third, fourth = (
+            site_row[group],
+            slice_row[group],
+            site_row[group + 1],
+            slice_row[group + 1],
+        )
         for i in range(count):
-            out[i] += over_sites[site_slots[i]] * over_slices[slice_slots[i]]
+            site, piece = site_slots[i], slice_slots[i]
+            out[i] += first[site] * second[piece] + third[site] * fourth[piece]
+    for i in range(count if model.size % 2 else 0):
+        out[i] += site_row[0, site_slots[i]] * slice_row[0, slice_slots[i]]
 
 
 @compiled_inner

@@ -12,6 +12,7 @@ from xvariography.kriging.search.passes import search_each, search_nearest, sear
 from xvariography.kriging.search.patterns import SHARED_ROWS, find_patterns, search_order
 from xvariography.kriging.search.picks import UNDECIDED, Picks, new_picks
 from xvariography.kriging.search.ranking import STRIP
+from xvariography.kriging.search.reuse import Weights, new_reuse, new_weights
 from xvariography.kriging.search.state import Cells, Members, Pool, Queries, Ranking, Rules
 from xvariography.kriging.search.tree import new_found
 from xvariography.kriging.separable import work_space
@@ -31,8 +32,18 @@ class Searcher:
         if block.lines and self.rules.informative and not (self.rules.per_sector or self.rules.skip_own):
             self.patterns = find_patterns(setup, block.lines, positions, self.rules.template)
 
-    def search(self, member: int, columns: Columns, sites: np.ndarray, slices: np.ndarray) -> Picks:
-        """Neighbourhoods of targets given as indices into `columns` and into the positions."""
+    def search(
+        self,
+        member: int,
+        columns: Columns,
+        sites: np.ndarray,
+        slices: np.ndarray,
+        solved: Weights | None = None,
+    ) -> Picks:
+        """Neighbourhoods of targets given as indices into `columns` and into the positions.
+
+        `solved` receives the weights of plain simple or ordinary kriging where the search comes by them.
+        """
         setup, rules = self.setup, self.rules
         picks, cells = new_picks(len(sites), rules.neighbors), self._cells(member)
         points = setup.arrangement.search_points(columns)
@@ -53,7 +64,18 @@ class Searcher:
             self.positions,
         )
         if self.patterns is not None:
-            search_shared(setup.separable, cells, rules, queries, self.patterns, *self._work, picks)
+            reuse = new_reuse(len(self._work[1].order))
+            search_shared(
+                setup.separable,
+                cells,
+                rules,
+                queries,
+                self.patterns,
+                *self._work,
+                reuse,
+                picks,
+                solved or new_weights(0, 0),
+            )
         if np.any(picks.counts == UNDECIDED):
             search_each(setup.separable, cells, rules, queries, *self._work, picks)
         return picks
@@ -139,6 +161,7 @@ class Searcher:
             np.zeros(1, dtype=np.int64),
             np.empty(picks, dtype=np.int64),
             np.empty((picks, room)),
+            *np.empty((2, picks)),
             *np.empty((3, room)),
             np.zeros(room, dtype=np.int64),
             np.zeros((columns[-1], room)),

@@ -85,6 +85,8 @@ class Ranking(NamedTuple):
     count: np.ndarray  # (1,)
     order: np.ndarray  # the candidates picked so far
     factor: np.ndarray  # (picks, candidates)
+    scales: np.ndarray  # (picks,) the reciprocal diagonal of the factor
+    gains: np.ndarray  # (picks,) the whitened covariances with the target
     covariance: np.ndarray  # with the target, given the picks
     variance: np.ndarray  # given the picks; infinite once a candidate is out
     scores: np.ndarray

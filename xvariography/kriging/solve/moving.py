@@ -1,11 +1,14 @@
 """Kriging from a moving neighbourhood: one small system per target."""
 
+from functools import cached_property
+
 import numpy as np
 
 from xvariography._compile import compiled_loop
 from xvariography.kriging.block import Block
 from xvariography.kriging.method import Flag
 from xvariography.kriging.search.picks import Picks, gather, some_picks
+from xvariography.kriging.search.reuse import Weights
 from xvariography.kriging.separable import tabulate, work_space
 from xvariography.kriging.context import Setup
 from xvariography.kriging.solve.lockstep import Covariances, quadratic_forms
@@ -21,11 +24,14 @@ class MovingSolver:
 
     def __init__(self, setup: Setup, block: Block) -> None:
         self.setup, self.block = setup, block
-        model, sites = setup.separable, block.sites.points
-        self._site_table = None
         self._used, self._slice_table = np.zeros(len(block.slice_points), dtype=np.bool_), np.empty(0)
-        if block.lines and model.size and setup.arrangement.site_count <= _MOST_TABULATED:
-            self._site_table = tabulate(model.sites, model.size, sites)
+
+    @cached_property
+    def _site_table(self) -> np.ndarray | None:
+        model = self.setup.separable
+        if self.block.lines and model.size and self.setup.arrangement.site_count <= _MOST_TABULATED:
+            return tabulate(model.sites, model.size, self.block.sites.points)
+        return None
 
     def solve(self, member: int, picks: Picks, support: Support) -> Solution:
         """Krige a batch of targets from their neighbourhoods."""
@@ -65,6 +71,27 @@ class MovingSolver:
             estimate[exact], variance[exact], flag[exact] = values[exact, 0], 0.0, Flag.KRIGED
         return Solution(estimate, variance, flag, multiplier)
 
+    def complete(self, member: int, picks: Picks, support: Support, solved: Weights) -> Solution:
+        """The same for point targets of which some have their weights already."""
+        rest = np.flatnonzero(np.isnan(solved.variances))
+        solved.weights[rest] = 0.0
+        values = gather(self.block.member(self.block.values, member), picks)
+        level = 0.0 if self.setup.method.known_mean else values[:, 0].copy()
+        values -= np.reshape(level, (-1, 1))
+        estimate = level + np.einsum("ij,ij->i", values, solved.weights)
+        solution = Solution(
+            estimate, solved.variances, np.full(len(values), Flag.KRIGED, np.int8), np.zeros(len(values))
+        )
+        if len(rest):
+            others = Support(
+                support.points[rest], support.weights[rest], support.variance, support.drift[rest]
+            )
+            for whole, part in zip(
+                solution, self.solve(member, some_picks(picks, rest), others), strict=True
+            ):
+                whole[rest] = part
+        return solution
+
     def _cross_covariances(self, picks: Picks, support: Support, sides: np.ndarray) -> None:
         program, width = self.setup.target_program, sides.shape[2]
         buffers = (np.empty((program.columns[-1], width)), np.empty((len(program.columns) - 1, width)))
@@ -93,7 +120,10 @@ class MovingSolver:
             picks = Picks(picks.sites, renumbered, picks.counts)
         points = (block.sites.points, block.slice_points[self._used])
         return quadratic_forms(
-            Covariances(model.joint, *points, self._site_table, self._slice_table), picks, sides, noise
+            Covariances(model.joint, *points, self._site_table, self._slice_table),
+            picks,
+            sides,
+            noise + model.nugget,
         )
 
 
