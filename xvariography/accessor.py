@@ -1,10 +1,18 @@
 """The ``stvario`` accessor: each method is the function of the same name, applied to the object."""
 
+import inspect
 from functools import partial, update_wrapper
 from importlib import import_module
 from typing import Any
 
 import xarray as xr
+
+
+class _Bound(partial):
+    """A function with its data filled in. Unlike a wrapper it adds no frame, so warnings name the caller."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> "_Bound":
+        return self  # with this, help() shows a method and its signature, and not the data
 
 
 class _Method:
@@ -17,8 +25,8 @@ class _Method:
         function = getattr(import_module("xvariography"), self._name)
         if accessor is None:
             return function
-        method = update_wrapper(partial(function, accessor._data), function)
-        del method.__wrapped__  # so that the signature shown lacks the bound argument
+        method: Any = update_wrapper(_Bound(function, accessor._data), function)
+        method.__signature__ = inspect.signature(partial(function, None))
         return method
 
 

@@ -1,6 +1,5 @@
 """The command ``design``."""
 
-import os
 from typing import Any
 
 import click
@@ -10,7 +9,6 @@ import xvariography as xv
 from xvariography.cli import options
 from xvariography.cli.job import job_from
 from xvariography.cli.options import choice, keyword
-from xvariography.cli.syntax import parse_values
 
 _HIERARCHICAL = ("covariates", "period", "classes", "expansion", "penalty", "gaps", "seed")
 
@@ -51,11 +49,10 @@ def design(candidates: tuple[str, ...], count: int, method: str | None, **given:
         raise click.UsageError(f"--{unused[0]} is for the hierarchical method, not for kriging.")
     with job_from(given) as job:
         job.require_own_outputs()
-        spelled = all("=" in text and not os.path.exists(text) for text in candidates)
-        files = job.further_files(() if spelled else candidates)
+        named = job.places(candidates, "--candidates")
         outputs = {variable: job.output(variable) for variable in job.variables if job.destination}
         data = job.data()
-        places = job.positions(files) if files else _spelled_out(candidates)
+        places = job.positions(named)
         for variable in job.variables:
             keywords = job.keywords_for(variable)
             with job.stage("Choosing sites", variable):
@@ -66,13 +63,6 @@ def design(candidates: tuple[str, ...], count: int, method: str | None, **given:
             job.say(_table(sites))
             if outputs:
                 job.write(sites, outputs[variable])
-
-
-def _spelled_out(texts: tuple[str, ...]) -> dict[str, Any]:
-    try:
-        return parse_values(texts)
-    except ValueError as error:
-        raise click.BadParameter(str(error), param_hint="'--candidates'") from None
 
 
 def _table(sites: xr.Dataset) -> str:

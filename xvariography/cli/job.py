@@ -13,6 +13,7 @@ import xarray as xr
 import xvariography as xv
 from xvariography.cli.cluster import computing_on
 from xvariography.cli.inputs import expand, fingerprint, open_input
+from xvariography.cli.syntax import parse_values
 from xvariography.errors import XVariographyError
 
 if TYPE_CHECKING:
@@ -78,10 +79,21 @@ class Job:
         """More observations, in the form of the inputs."""
         return self._stack.enter_context(open_input(files, self._reading, self._client))
 
-    def positions(self, files: Sequence[Path]) -> xr.Dataset:
+    def places(self, texts: Sequence[str], flag: str) -> dict[str, Any] | list[Path]:
+        """The coordinates that a flag spells out, or the files that it names, for `positions`."""
+        if not all("=" in text and not os.path.exists(text) for text in texts):
+            return self.further_files(texts)
+        try:
+            return parse_values(texts)
+        except ValueError as error:
+            raise click.BadParameter(str(error), param_hint=f"'{flag}'") from None
+
+    def positions(self, places: dict[str, Any] | list[Path]) -> dict[str, Any] | xr.Dataset:
         """A target, which shares only the dialect of a table with the inputs."""
+        if isinstance(places, dict):
+            return places
         dialect = {name: value for name, value in self._reading.items() if name in _DIALECT}
-        target = self._stack.enter_context(open_input(files, dialect, self._client))
+        target = self._stack.enter_context(open_input(places, dialect, self._client))
         labels = [name for name, array in target.items() if array.ndim == 1 and array.dtype.kind in "OSU"]
         return target.set_coords(labels)  # so that the result keeps the names of the points
 

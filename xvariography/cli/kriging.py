@@ -1,7 +1,6 @@
 """The commands ``krige``, ``fill`` and ``validate``."""
 
-import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -11,7 +10,6 @@ import xvariography as xv
 from xvariography.cli import options
 from xvariography.cli.job import Job, job_from
 from xvariography.cli.options import keyword
-from xvariography.cli.syntax import parse_values
 from xvariography.errors import XVariographyError
 
 _FIELD_OUTPUT = "A .nc, .zarr or .csv path. With {var} in it, one for each variable."
@@ -43,11 +41,10 @@ def krige(to: tuple[str, ...], **given: Any) -> None:
       xvariography krige pm10.csv --to lat=47:55:0.1 --to lon=6:15:0.1 --model model.json -o pm10.zarr
     """
     with job_from(given) as job:
-        spelled = all("=" in text and not os.path.exists(text) for text in to)
-        target: Any = _coordinates(to) if spelled else job.further_files(to)
+        places = job.places(to, "--to")
         outputs = _field_outputs(job)
         data = job.data()
-        job.keywords["to"] = target if spelled else job.positions(target)
+        job.keywords["to"] = job.positions(places)
         _write_fields(job, xv.krige, data, outputs)
 
 
@@ -108,13 +105,6 @@ def validate(against: tuple[str, ...], **given: Any) -> None:
                 job.write(result.drop_vars(scores) if is_table else result, outputs[variable])
             if plots:
                 job.draw(result, plots[variable])
-
-
-def _coordinates(texts: Sequence[str]) -> dict[str, Any]:
-    try:
-        return parse_values(texts)
-    except ValueError as error:
-        raise click.BadParameter(str(error), param_hint="'--to'") from None
 
 
 def _field_outputs(job: Job) -> dict[Any, list[Any]]:

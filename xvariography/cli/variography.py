@@ -3,7 +3,6 @@
 from typing import Any
 
 import click
-import xarray as xr
 
 import xvariography as xv
 from xvariography.cli import options
@@ -73,6 +72,7 @@ def fit(**given: Any) -> None:
       xvariography fit variogram.nc -o model.json
       xvariography fit pm10.nc --var pm10 --kernels space=exponential --by season -o 'model_{group}.json'
     """
+    from xvariography.empirical.result import held_variogram
     from xvariography.io.writing import writable
 
     with job_from(given) as job:
@@ -81,10 +81,10 @@ def fit(**given: Any) -> None:
             if writable(job.path(variable)).suffix.lower() != ".json":
                 raise click.UsageError(f"A model is saved as JSON, so end {job.destination} in .json.")
         plots, data = job.plots(), job.data()
+        stored = held_variogram(data)
         for variable in job.variables:
-            stored = _stored_variogram(data)
             with job.stage("Fitting", variable):
-                fitted = xv.fit(*((data, variable) if stored is None else (stored,)), **job.keywords)
+                fitted = xv.fit(data, variable, **job.keywords)
             _save(job, variable, fitted if isinstance(fitted, dict) else {None: fitted})
             if plots:
                 binning = {name: value for name, value in job.keywords.items() if name in _BINNING}
@@ -101,12 +101,6 @@ def _directions(azimuths: Any, tolerance: float | None, bandwidth: Any) -> dict[
     if isinstance(azimuths, list):
         return {"direction": [xv.Direction(azimuth, **shape) for azimuth in azimuths]}
     return {"direction": xv.Direction(azimuths, **shape)}
-
-
-def _stored_variogram(data: xr.Dataset) -> xr.DataArray | None:
-    from xvariography.empirical.result import is_variogram
-
-    return next(filter(is_variogram, data.data_vars.values()), None)
 
 
 def _save(job: Job, variable: str | None, models: dict[Any, "xv.Model"]) -> None:

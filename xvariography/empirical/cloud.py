@@ -1,16 +1,16 @@
 """The variogram cloud: one point per pair."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xvariography._counts import generator, whole_number
 from xvariography.empirical.engines.choice import plans
 from xvariography.empirical.pairs import all_pairs, reach_bins
 from xvariography.empirical.result import lag_attributes, semivariance_attributes
-from xvariography.empirical.sampling import generator, thin
+from xvariography.empirical.sampling import thin
 from xvariography.errors import XVariographyError
 from xvariography.geometry.lags import per_axis
 from xvariography.geometry.units import as_lag
@@ -65,8 +65,7 @@ def variogram_cloud(
     limits = {axis.name: as_lag(given[axis.name], axis) for axis in layout.axes if axis.name in given}
     if not all(0 <= limit < np.inf for limit in limits.values()):
         raise XVariographyError(f"max_lag is {max_lag!r}. Give finite lags, 0 or above.")
-    if not isinstance(max_pairs, Integral) or max_pairs < 1:
-        raise XVariographyError(f"max_pairs is {max_pairs!r}. Give a positive whole number.")
+    max_pairs = whole_number("max_pairs", max_pairs)
     bins = reach_bins(layout, limits)
     # The estimate is rough, so thin to several times what is wanted and draw from those.
     share = min(1.0, np.sqrt((4 * max_pairs + 1e5) / max(plans(observations, bins, False)[0].pairs, 1)))

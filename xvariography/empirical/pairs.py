@@ -7,7 +7,8 @@ from functools import cache
 import numpy as np
 from scipy.spatial import cKDTree
 
-from xvariography.empirical.sampling import generator, values_at
+from xvariography._counts import generator
+from xvariography.empirical.sampling import values_at
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.bins import AxisBins, LagBins
 from xvariography.geometry.lags import default_reach, spacing_of

@@ -59,6 +59,13 @@ def is_variogram(data: object) -> bool:
     return isinstance(data, xr.DataArray) and VERSION_ATTRIBUTE in data.attrs
 
 
+def held_variogram(data: object) -> xr.DataArray | None:
+    """`data` if it is a variogram, or the only one in a Dataset, which is how `open_dataset` returns it."""
+    members: Any = data.data_vars.values() if isinstance(data, xr.Dataset) else [data]
+    found = list(filter(is_variogram, members))
+    return found[0] if len(found) == 1 else None
+
+
 def axes_attribute(axes: tuple[Axis, ...]) -> str:
     """Axes as JSON, which a NetCDF attribute can hold."""
     return json.dumps([asdict(axis) for axis in axes])

@@ -1,11 +1,12 @@
 """Seeded thinning of observations, when asked for or past the pair budget."""
 
 from math import prod
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
+from xvariography._counts import generator
 from xvariography.empirical.engines.choice import Plan, plans
 from xvariography.empirical.engines.shifts import find_shifts
 from xvariography.errors import XVariographyError
@@ -17,13 +18,6 @@ PAIR_BUDGET = 1_000_000_000
 # What the loop takes for that many pairs. An engine that does more pairs in this time may do them all.
 _BUDGET_SECONDS = PAIR_BUDGET * 1e-8
 _POINT = "__sampled__"
-
-
-def generator(seed: Any) -> np.random.Generator:
-    """The random numbers of a seed."""
-    if not isinstance(seed, Integral) or not 0 <= int(seed) < 2**63:
-        raise XVariographyError(f"The seed is {seed!r}. Give a whole number, 0 or above.")
-    return np.random.default_rng(int(seed))
 
 
 def planned(

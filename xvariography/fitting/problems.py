@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xvariography._counts import generator
 from xvariography.empirical.grouping import find_groups
-from xvariography.empirical.result import SampleVariogram, is_variogram, read_variogram
-from xvariography.empirical.sampling import generator
+from xvariography.empirical.result import SampleVariogram, held_variogram, read_variogram
 from xvariography.empirical.variogram import source_variogram
 from xvariography.errors import XVariographyError, XVariographyWarning
 from xvariography.fitting.binned import BINNED_EFFORT, binned_misfit, given_weights
@@ -82,7 +82,8 @@ def for_each_group(
     """The result of `task` on the data, or a dict of its results by group."""
     choose("method", request.method, tuple(_KEYWORDS))
     request.refuse_all_but(_KEYWORDS[request.method], f"with method={request.method!r}")
-    makers = _from_variogram(data, request) if is_variogram(data) else _from_data(data, variable, request)
+    held = held_variogram(data)
+    makers = _from_data(data, variable, request) if held is None else _from_variogram(held, request)
     if None in makers:
         return task(makers[None]())
     results, failures = {}, {}

@@ -111,7 +111,9 @@ def _in_axis_units(number: float, units: str, axis: Axis) -> float:
     (quantity, size), (axis_quantity, axis_size) = _look_up(units), _look_up(axis.units or "")
     if units != axis.units and (quantity is None or quantity != axis_quantity):
         found = f"is in {axis.units!r}" if axis.units else "has no 'units' attribute"
+        known = ", ".join(spellings.split()[0] for spellings in _SPELLINGS.get(axis_quantity or "", ()))
         raise XVariographyError(
-            f"Cannot use a lag in {units!r} on axis {axis.name!r}, which {found}. Give a plain number."
+            f"Cannot use a lag in {units!r} on axis {axis.name!r}, which {found}. "
+            f"Give a plain number{known and f', or one in {known}'}."
         )
     return number * size / axis_size

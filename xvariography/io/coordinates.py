@@ -128,6 +128,11 @@ def align(
     """A variable of the dataset, or a DataArray matched to it by label, on the given dimensions."""
     if isinstance(item, xr.DataArray):
         name, variable = item.name or "the array", _matched(item, dataset, owner).variable
+    elif not isinstance(item, Hashable):
+        raise XVariographyError(
+            f"Expected a variable's name or a DataArray, not a {type(item).__name__}. "
+            f"Give it the {owner}'s dimensions, as in xr.DataArray(values, dims={tuple(sizes)})."
+        )
     elif item in dataset.variables:
         name, variable = item, dataset.variables[item]
     else:

@@ -34,7 +34,12 @@ _STRUCTURE = ("cf_role", "sample_dimension", "instance_dimension", "grid_mapping
 def choose_variable(dataset: xr.Dataset, variable: Hashable | None) -> str:
     """The name of the variable to analyse."""
     if variable is not None:
-        if (name := spelled(dataset, str(variable))) in dataset.variables:
+        if (name := spelled(dataset, str(variable))) in dataset.dims:
+            raise XVariographyError(
+                f"{variable!r} is a dimension, not a variable. Name a variable first, or none, "
+                f"and choose dimensions with axes=[{variable!r}]."
+            )
+        if name in dataset.variables:
             return name
         raise XVariographyError(
             f"There is no variable {variable!r}. Choose from: {listed(measured_variables(dataset))}."

@@ -15,6 +15,7 @@ from xvariography.io.target import Target
 
 FORMAT_VERSION = 1
 VERSION_ATTRIBUTE = "xvariography_format_version"
+REALIZATION = "realization"
 _DESCRIPTIVE = ("standard_name", "long_name", "units", "positive")
 _STALE = ("_FillValue", "missing_value", "scale_factor", "add_offset", "actual_range")
 _DEFAULTS: dict[str, dict[str, str]] = {
@@ -46,6 +47,12 @@ def labelled(source: Source, target: Target, array: Any, extra_dims: Sequence[st
     return result
 
 
+def realization_array(source: Source, target: Target, array: Any) -> xr.DataArray:
+    """Draws of shape (realizations, *target shape), numbered from 0."""
+    numbers = xr.Variable(REALIZATION, np.arange(len(array), dtype=np.int32), {"standard_name": REALIZATION})
+    return labelled(source, target, array, (REALIZATION,)).assign_coords({REALIZATION: numbers})
+
+
 def field_dataset(
     source: Source,
     target: Target,
@@ -53,9 +60,14 @@ def field_dataset(
     standard_error: Any,
     *,
     flag: tuple[Any, Sequence[str]] | None = None,
+    interval: tuple[Any, Any] | None = None,
+    level: float = 0.95,
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
-    """The estimate, its standard error and its flags, whose values 0, 1, ... have the given meanings."""
+    """The estimate, its standard error and its flags, whose values 0, 1, ... have the given meanings.
+
+    `interval` holds the lower and the upper end of the interval whose probability is `level`.
+    """
     name = source.name
     field = labelled(source, target, estimate)
     label = field.attrs.setdefault("long_name", field.attrs.get("standard_name", name).replace("_", " "))
@@ -73,6 +85,11 @@ def field_dataset(
     variables = {f"{name}_{key}": (field.dims, *pair, field.encoding) for key, pair in companions.items()}
     field.attrs["ancillary_variables"] = " ".join(variables)
     result = field.to_dataset().assign(variables)
+    for end, values in zip(("lower", "upper"), interval or (), strict=False):
+        bound = labelled(source, target, values).variable
+        bound.attrs.pop("standard_name", None)
+        bound.attrs["long_name"] = f"{end} end of the {100 * level:g}% interval of {label}"
+        result[f"{name}_{end}"] = bound
     _attach_bounds(result, target)
     result.attrs = {
         "Conventions": "CF-1.10",

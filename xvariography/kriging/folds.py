@@ -5,6 +5,7 @@ from numbers import Integral
 
 import numpy as np
 
+from xvariography._counts import generator
 from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
 from xvariography.io.coordinates import listed
@@ -35,7 +36,7 @@ def fold_numbers(layout: Layout, leave_out: LeaveOut, folds: int | None, seed: i
         raise XVariographyError(
             f"folds must be a whole number from 2 to the {count:,} units, but is {folds!r}."
         )
-    return (np.random.default_rng(seed).permutation(count) % folds)[numbers]
+    return (generator(seed).permutation(count) % folds)[numbers]
 
 
 def _unit_sizes(layout: Layout, leave_out: LeaveOut) -> Mapping[str, int]:

@@ -10,7 +10,7 @@ import xarray as xr
 
 from xvariography.errors import XVariographyError
 from xvariography.io.containers import Data
-from xvariography.io.output import field_dataset, labelled
+from xvariography.io.output import field_dataset
 from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.method import Flag
@@ -18,6 +18,7 @@ from xvariography.kriging.options import KrigingKeywords, Options
 from xvariography.kriging.pipeline import estimate_field
 from xvariography.kriging.plan.graph import chunked_like
 from xvariography.kriging.prediction import Prediction
+from xvariography.kriging.problem import as_field
 from xvariography.kriging.reading import pair_for, source_for
 
 
@@ -137,8 +138,7 @@ def interpolate_na(
     prediction = estimate_field(
         source, target, chosen, gaps if where is None else gaps & (source.aligned(where) > 0)
     )
-    error = chosen.error if isinstance(chosen.error, int | float) else 0.0
-    error = source.aligned(chosen.error) if isinstance(chosen.error, str | xr.DataArray) else error
+    error = 0.0 if chosen.error is None else as_field("error", chosen.error, source)
     gaps, values, error = (chunked_like(array, prediction.estimate) for array in (gaps, values, error))
     kept = partial(np.where, gaps)
 
@@ -155,15 +155,13 @@ def interpolate_na(
 
 def _dataset(source: Source, target: Target, prediction: Prediction, options: Options) -> xr.Dataset:
     flag = (prediction.flag, [flag.name.lower() for flag in Flag])
-    attrs = options.recorded(prediction.model, {})
     result = field_dataset(
-        source, target, prediction.estimate, prediction.standard_error, flag=flag, attrs=attrs
+        source,
+        target,
+        prediction.estimate,
+        prediction.standard_error,
+        flag=flag,
+        interval=prediction.interval,
+        attrs=options.recorded(prediction.model, {}),
     )
-    for end, values in zip(("lower", "upper"), prediction.interval or (), strict=False):
-        bound = labelled(source, target, values).variable
-        bound.attrs.pop("standard_name", None)
-        bound.attrs["long_name"] = (
-            f"{end} end of the 95% interval of {result[source.name].attrs['long_name']}"
-        )
-        result[f"{source.name}_{end}"] = bound
     return result.assign({f"{source.name}_{suffix}": extra for suffix, extra in prediction.extras.items()})

@@ -43,11 +43,11 @@ def pose(source: Source, target: Target, options: Options, mask: Any = None) -> 
         at_source, at_target = (
             options.mean if isinstance(options.mean, tuple) else (options.mean, options.mean)
         )
-        values = values - _required("mean", _field("mean", at_source, source), source).astype(values.dtype)
-        mean = _field("mean", at_target, target)
+        values = values - _required("mean", as_field("mean", at_source, source), source).astype(values.dtype)
+        mean = as_field("mean", at_target, target)
     noise = None
     if options.error is not None:
-        noise = _required("error", _field("error", options.error, source), source, least=0.0) ** 2
+        noise = _required("error", as_field("error", options.error, source), source, least=0.0) ** 2
     needed = [*wanted_drift, *([] if mean is None else [mean])]
     masks = [m for m in (mask, target.valid, *(np.isfinite(array) for array in needed)) if m is not None]
     wanted = Wanted(
@@ -92,7 +92,7 @@ def _axis(keyword: str, name: str, layout: Layout) -> Axis:
     )
 
 
-def _field(keyword: str, field: Any, owner: Source | Target) -> Any:
+def as_field(keyword: str, field: Any, owner: Source | Target) -> Any:
     """A number, a variable's name or a DataArray, as an array that broadcasts to the owner's layout."""
     if isinstance(field, Real):
         return np.full((1,) * len(owner.layout.dims), float(field))

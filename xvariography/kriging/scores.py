@@ -7,17 +7,6 @@ from xvariography.errors import XVariographyError
 
 Z_95 = 1.959963984540054
 
-DESCRIPTIONS = {
-    "rmse": "root mean square error",
-    "mae": "mean absolute error",
-    "bias": "mean of estimate minus observation",
-    "correlation": "correlation of estimates with observations",
-    "coverage": "share of observations inside their 95% interval",
-    "crps": "mean continuous ranked probability score",
-    "count": "number of observations scored",
-}
-IN_DATA_UNITS = ("rmse", "mae", "bias", "crps")
-
 
 def scores(
     observed: np.ndarray,
@@ -25,7 +14,7 @@ def scores(
     error: np.ndarray,
     interval: tuple[np.ndarray, np.ndarray] | None = None,
 ) -> dict[str, float]:
-    """The scores of `DESCRIPTIONS` where there is an estimate, which is taken as normal with this error."""
+    """The scores by name, where there is an estimate, which is taken as normal with this error."""
     scored = np.isfinite(observed) & np.isfinite(estimate)
     if not scored.any():
         raise XVariographyError(

@@ -13,15 +13,15 @@ from xvariography.errors import XVariographyError, XVariographyWarning
 from xvariography.geometry.observations import Observations
 from xvariography.geometry.units import conversion
 from xvariography.io.containers import Data
-from xvariography.io.output import field_dataset, labelled
 from xvariography.io.source import Source, read_source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.folds import LeaveOut, fold_numbers
 from xvariography.kriging.options import KrigingKeywords, Options
 from xvariography.kriging.pipeline import estimate_field, with_model
 from xvariography.kriging.prediction import Prediction
+from xvariography.kriging.problem import as_field
 from xvariography.kriging.reading import pair_for, part_of, source_for
-from xvariography.kriging.scores import DESCRIPTIONS, IN_DATA_UNITS, scores
+from xvariography.kriging.scorecard import scorecard
 
 
 def cross_validate(
@@ -145,23 +145,9 @@ def _scored(
         prediction.estimate, prediction.standard_error, prediction.interval
     )
     if options.error is not None:  # a held-out value has its measurement error too
-        named = isinstance(options.error, str | xr.DataArray)
-        error = np.hypot(error, np.asarray(target.aligned(options.error)) if named else options.error)  # type: ignore[arg-type]
+        error = np.hypot(error, np.asarray(as_field("error", options.error, target)))
     if missed := np.count_nonzero(~np.isnan(observed) & np.isnan(estimate)):
         message = f"{missed} held-out values could not be predicted, and are not in the scores."
         warnings.warn(message, XVariographyWarning, stacklevel=3)
     attrs = options.recorded(prediction.model, settings)
-    result = field_dataset(source, target, estimate, error, attrs=attrs)
-    result = result.rename({source.name: "estimate", f"{source.name}_standard_error": "standard_error"})
-    result["estimate"].attrs["ancillary_variables"] = "standard_error"
-    units = {key: value for key, value in result["estimate"].attrs.items() if key == "units"}
-    result["observed"] = labelled(source, target, observed).variable
-    result["residual"] = labelled(source, target, estimate - observed).variable
-    result["residual"].attrs = {"long_name": "estimate minus observation", **units}
-    for name, score in scores(observed, estimate, error, interval).items():
-        result[name] = (
-            (),
-            score,
-            {"long_name": DESCRIPTIONS[name], **(units if name in IN_DATA_UNITS else {})},
-        )
-    return result.assign_attrs(title=f"Cross-validation of {source.name}")
+    return scorecard(source, target, observed, estimate, error, interval, attrs)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from xvariography._counts import generator
 from xvariography._threads import single_threaded
 from xvariography.errors import XVariographyError, XVariographyWarning
 from xvariography.io.containers import Data
@@ -75,7 +76,7 @@ def fit_hierarchical(
     variances = np.zeros_like(record.values)
     with single_threaded():
         if gaps != "network":
-            noise = np.random.default_rng(seed) if gaps == "harmonic_noise" else None
+            noise = generator(seed) if gaps == "harmonic_noise" else None
             values, variances = fill_by_regression(record, noise)
             record = replace(record, values=values)
         gauged, expanded = fit_network(record, asked)

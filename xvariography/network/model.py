@@ -1,15 +1,14 @@
 """A fitted network: imputation, prediction, sampling, design and validation."""
 
-from numbers import Integral
 from os import PathLike
 from typing import TYPE_CHECKING
 
 import numpy as np
 import xarray as xr
 
+from xvariography._counts import generator, whole_number
 from xvariography._threads import single_threaded
-from xvariography.errors import XVariographyError
-from xvariography.io.output import labelled
+from xvariography.io.output import realization_array
 from xvariography.io.target import own_target
 from xvariography.network import results, validation
 from xvariography.network.entropy import best_sites
@@ -109,10 +108,8 @@ class NetworkModel:
         DataArray
             With a leading ``realization`` dimension. A realization does not depend on how many are drawn.
         """
-        if not isinstance(realizations, Integral) or realizations < 1:
-            raise XVariographyError(f"realizations is {realizations!r}. Give a whole number from 1 up.")
         state, panel = self._state, self._state.panel
-        randoms = np.random.default_rng(seed).spawn(realizations)
+        randoms = generator(seed).spawn(whole_number("realizations", realizations))
         if to is None:
             target = own_target(panel.source)
             draws = panel.restored(draw_gauged(state, randoms))
@@ -121,9 +118,7 @@ class NetworkModel:
             target, (times, rows) = sites.target, site_times(sites, panel)
             draws = draw_ungauged(state.gauged, ungauged, times, site_classes(sites, panel), randoms)
             draws = sites.spread(draws, rows)
-        result = labelled(panel.source, target, draws, ("realization",))
-        numbers = ("realization", np.arange(realizations, dtype=np.int32), {"standard_name": "realization"})
-        return result.assign_coords(realization=numbers)
+        return realization_array(panel.source, target, draws)
 
     def suggest_sites(self, candidates: Places, *, n: int = 1) -> xr.Dataset:
         """The `n` candidates of greatest joint entropy given the stations, as from `suggest_sites`."""

@@ -10,7 +10,7 @@ import xarray as xr
 from scipy.special import stdtrit
 
 from xvariography.errors import XVariographyError
-from xvariography.io.output import field_dataset, labelled
+from xvariography.io.output import field_dataset
 from xvariography.io.target import Target, own_target
 from xvariography.network.em import MOST_STRENGTH
 from xvariography.network.panel import Panel
@@ -38,17 +38,16 @@ class Student:
 
 def interval_dataset(target: Target, student: Student, level: float, flag: Any = None) -> xr.Dataset:
     """The estimate, its standard error and the ends of its interval."""
-    source = target.source
-    attrs = {"source": "hierarchical Bayes model with dimension expansion"}
-    result = field_dataset(source, target, student.mean, student.error, flag=flag, attrs=attrs)
-    for end, values in zip(("lower", "upper"), student.interval(level), strict=True):
-        bound = labelled(source, target, values).variable
-        bound.attrs.pop("standard_name", None)
-        bound.attrs["long_name"] = (
-            f"{end} end of the {100 * level:g}% interval of {result[source.name].attrs['long_name']}"
-        )
-        result[f"{source.name}_{end}"] = bound
-    return result
+    return field_dataset(
+        target.source,
+        target,
+        student.mean,
+        student.error,
+        flag=flag,
+        interval=student.interval(level),
+        level=level,
+        attrs={"source": "hierarchical Bayes model with dimension expansion"},
+    )
 
 
 def imputed_dataset(state: State, level: float) -> xr.Dataset:

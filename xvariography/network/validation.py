@@ -7,10 +7,10 @@ import numpy as np
 import xarray as xr
 from scipy.special import erf
 
+from xvariography._counts import generator
 from xvariography.errors import XVariographyError, XVariographyWarning
-from xvariography.io.output import field_dataset, labelled
 from xvariography.io.target import own_target
-from xvariography.kriging.scores import DESCRIPTIONS, IN_DATA_UNITS, scores
+from xvariography.kriging.scorecard import scorecard
 from xvariography.network.chain import Gauged, refit_network
 from xvariography.network.latent import Expansion
 from xvariography.network.panel import LEAST_STATIONS, Panel
@@ -42,28 +42,12 @@ def held_out(panel: Panel, gauged: Gauged, expansion: Expansion, folds: int | No
 
 def scored(panel: Panel, student: Student) -> xr.Dataset:
     """The variables of `xvariography.cross_validate`, and the relative absolute bias."""
-    source, target = panel.source, own_target(panel.source)
-    estimate, error = panel.restored(student.mean), panel.restored(student.error)
-    title = {"title": f"Cross-validation of {source.name}"}
-    result = field_dataset(source, target, estimate, error, attrs=title)
-    result = result.rename({source.name: "estimate", f"{source.name}_standard_error": "standard_error"})
-    result["estimate"].attrs["ancillary_variables"] = "standard_error"
-    units = {key: value for key, value in source.array.attrs.items() if key == "units"}
-    observed = labelled(source, target, panel.restored(panel.values)).variable
-    residual = (
-        observed.dims,
-        estimate - observed.values,
-        {"long_name": "estimate minus observation", **units},
-    )
+    arrays = (panel.values, student.mean, student.error, *student.interval(0.95))
+    observed, estimate, error, lower, upper = map(panel.restored, arrays)
+    result = scorecard(panel.source, own_target(panel.source), observed, estimate, error, (lower, upper), {})
     relative = relative_absolute_bias(panel.values, student)
     by_station = panel.per_station(relative.mean(axis=0).filled(np.nan))
-    summary = {
-        name: ((), score, {"long_name": DESCRIPTIONS[name], **(units if name in IN_DATA_UNITS else {})})
-        for name, score in scores(panel.values, student.mean, student.error, student.interval(0.95)).items()
-    }
-    return result.assign(summary).assign(
-        observed=observed,
-        residual=residual,
+    return result.assign(
         relative_absolute_bias=((), float(relative.mean()), {"long_name": _RELATIVE}),
         station_relative_absolute_bias=(panel.dims[1], by_station, {"long_name": _RELATIVE}),
     )
@@ -82,4 +66,4 @@ def _fold_numbers(count: int, folds: int | None, seed: int) -> np.ndarray:
     least = -(-count // (count - LEAST_STATIONS + 1))
     if not isinstance(folds, Integral) or not least <= folds <= count:
         raise XVariographyError(f"folds is {folds!r}. With {count} stations, give {least} to {count}.")
-    return np.random.default_rng(seed).permutation(count) % folds
+    return generator(seed).permutation(count) % folds

@@ -1,10 +1,9 @@
 """Figures of a network model: its semivariances, its latent coordinates and suggested sites."""
 
-from typing import Any
-
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.collections import Collection
 from matplotlib.colors import CenteredNorm
 from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
@@ -14,8 +13,7 @@ from xvariography.geometry.axes import wrap_longitude
 from xvariography.network.panel import Panel
 from xvariography.network.selection import Complexity
 from xvariography.network.state import State
-
-_TEXT: dict[str, Any] = {"parse_math": False}  # names and units come from the user's files
+from xvariography.plotting.canvas import PLAIN, color_bar, label, label_of
 
 
 def plot_semivariances(state: State) -> Figure:
@@ -34,11 +32,11 @@ def plot_semivariances(state: State) -> Figure:
         lags = np.linspace(0, distances.max(), 300)
         ax.plot(lags, fit.variogram(lags**2), color="C3", label="model")
         ax.set_title(title)
-        ax.set_xlabel(_label("distance", panel.space.units), **_TEXT)
+        ax.set_xlabel(label("distance", panel.space.units), **PLAIN)
         ax.set_xlim(left=0)
     axes[0].set(ylim=(0, None), ylabel="standardised semivariance (1 − correlation)")
     axes[0].legend(loc="lower right")
-    figure.suptitle(f"Semivariances of {panel.source.name}", **_TEXT)
+    figure.suptitle(f"Semivariances of {panel.source.name}", **PLAIN)
     return figure
 
 
@@ -54,9 +52,8 @@ def plot_latent(state: State) -> Figure:
     for number, (ax, values) in enumerate(zip(axes[0], latent.T, strict=True), 1):
         stations = _map(ax, panel)
         dots = ax.scatter(*stations, c=values, cmap="RdBu_r", norm=CenteredNorm(), edgecolors="0.3", s=45)
-        label = _label(f"latent coordinate {number}", panel.space.units)
-        figure.colorbar(dots, ax=ax).set_label(label, **_TEXT)
-    figure.suptitle(f"Latent space of {panel.source.name}", **_TEXT)
+        color_bar(dots, ax, label(f"latent coordinate {number}", panel.space.units))
+    figure.suptitle(f"Latent space of {panel.source.name}", **PLAIN)
     return figure
 
 
@@ -65,15 +62,24 @@ def plot_sites(state: State, columns: list[np.ndarray], errors: np.ndarray, chos
     panel, source = state.panel, state.panel.source
     figure, ax = plt.subplots(figsize=(7, 5.6), layout="constrained")
     stations, (x, y) = _map(ax, panel), _east_north(panel, columns)
-    size = np.clip(9e4 / len(x), 6, 120)
-    dots = ax.scatter(x, y, c=errors, s=size, marker="s", linewidths=0, cmap="YlGnBu")
+    dots = _candidates(ax, x, y, errors)
     ax.scatter(*stations, s=20, c="black", edgecolors="white", linewidths=0.5, label="station")
     ax.scatter(x[chosen], y[chosen], s=220, marker="*", c="C3", edgecolors="white", label="suggested site")
-    label = _label("standard error at the candidates", source.array.attrs.get("units"))
-    figure.colorbar(dots, ax=ax).set_label(label, **_TEXT)
+    color_bar(dots, ax, label_of(source.array, "standard error at the candidates"))
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    ax.set_title(f"New sites for {source.name}", **_TEXT)
+    ax.set_title(f"New sites for {source.name}", **PLAIN)
     return figure
+
+
+def _candidates(ax: Axes, x: np.ndarray, y: np.ndarray, errors: np.ndarray) -> Collection:
+    """Cells if the candidates fill most of a grid, and otherwise squares."""
+    (east, column), (north, row) = (np.unique(values, return_inverse=True) for values in (x, y))
+    if min(len(east), len(north)) < 3 or len(east) * len(north) > 2 * len(x):
+        size = np.clip(9e4 / len(x), 6, 120)
+        return ax.scatter(x, y, c=errors, s=size, marker="s", linewidths=0, cmap="YlGnBu")
+    cells = np.full((len(north), len(east)), np.nan)
+    cells[row, column] = errors
+    return ax.pcolormesh(east, north, cells, cmap="YlGnBu")
 
 
 def _map(ax: Axes, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
@@ -81,12 +87,12 @@ def _map(ax: Axes, panel: Panel) -> tuple[np.ndarray, np.ndarray]:
     space = panel.space
     x, y = _east_north(panel, _station_columns(panel))
     if panel.on_sphere:
-        labels = ["longitude (degrees east)", "latitude (degrees north)"]
+        labels = [label("longitude", "degrees_east"), label("latitude", "degrees_north")]
     else:
-        labels = [_label(space.coordinates[index], space.units) for index in _order(panel)]
-    ax.set_xlabel(labels[0], **_TEXT)
+        labels = [label(space.coordinates[index], space.units) for index in _order(panel)]
+    ax.set_xlabel(labels[0], **PLAIN)
     if len(labels) > 1:
-        ax.set_ylabel(labels[1], **_TEXT)
+        ax.set_ylabel(labels[1], **PLAIN)
         ax.set_aspect(1 / max(np.cos(np.radians(y.mean())), 0.1) if panel.on_sphere else 1, "datalim")
     return x, y
 
@@ -107,7 +113,3 @@ def _order(panel: Panel) -> list[int]:
 
 def _station_columns(panel: Panel) -> list[np.ndarray]:
     return [column[panel.stations] for column in panel.source.layout.columns(panel.space, panel.dims[1:])]
-
-
-def _label(name: str, units: object) -> str:
-    return f"{name} ({units})" if units else name

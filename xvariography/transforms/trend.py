@@ -4,12 +4,12 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations_with_replacement
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from xvariography._counts import whole_number
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
 from xvariography.io.containers import Data
@@ -87,10 +87,7 @@ def read_trend(
 ) -> "Trend":
     """The trend that the keywords of `detrend` describe."""
     for (name, most), count, least in zip(_MOST.items(), (degree, harmonics), (0, 1), strict=True):
-        if isinstance(count, bool) or not isinstance(count, Integral) or not least <= int(count) <= most:
-            raise XVariographyError(
-                f"{name} must be a whole number from {least} to {most}, but is {count!r}."
-            )
+        whole_number(name, count, least, most)
     if period is not None and len(axis.coordinates) > 1:
         raise XVariographyError(f"A period needs an axis of one coordinate, but {axis.name!r} has more.")
     periods = [] if period is None else read_periods(period, axis, source)

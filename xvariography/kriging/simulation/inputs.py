@@ -1,13 +1,13 @@
 """What `simulate` accepts: the kriging options that have a meaning for it, and positions without values."""
 
 from collections.abc import Hashable, Mapping
-from numbers import Integral
 from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xvariography._counts import checked_seed, whole_number
 from xvariography.errors import XVariographyError
 from xvariography.io.containers import UNNAMED, Data
 from xvariography.io.detection import candidates, choose_variable, measured_variables, spelled
@@ -29,9 +29,8 @@ _NEED_CONDITIONING = {
 
 def check_options(options: Options, realizations: Any, seed: Any, conditional: bool) -> None:
     """Refuse what cannot be simulated."""
-    for name, number, least in (("realizations", realizations, 1), ("seed", seed, 0)):
-        if isinstance(number, bool) or not isinstance(number, Integral) or int(number) < least:
-            raise XVariographyError(f"{name} must be a whole number of at least {least}, but is {number!r}.")
+    whole_number("realizations", realizations)
+    checked_seed(seed)
     for name, advice in _REFUSED.items():
         if getattr(options, name):
             raise XVariographyError(f"simulate takes no {name}. {advice}")

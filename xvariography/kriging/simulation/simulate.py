@@ -13,7 +13,7 @@ from xvariography.errors import XVariographyError
 from xvariography.fitting.fit import fit
 from xvariography.geometry.observations import Observations
 from xvariography.io.containers import Data
-from xvariography.io.output import FORMAT_VERSION, VERSION_ATTRIBUTE, labelled
+from xvariography.io.output import FORMAT_VERSION, REALIZATION, VERSION_ATTRIBUTE, realization_array
 from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.fields import Wanted
@@ -30,8 +30,6 @@ from xvariography.kriging.simulation.graph import conditional_graph, uncondition
 from xvariography.kriging.simulation.inputs import check_options, check_without_values, stand_in
 from xvariography.kriging.transformed import transformed
 from xvariography.models.flat import FlatModel
-
-REALIZATION = "realization"
 
 
 def simulate(
@@ -97,13 +95,9 @@ def simulate(
     if inverse.removed is not None:
         values = run.with_terms(values, inverse.removed, target, problem, flat if conditional else None)
     values = replace(inverse, removed=None).values(target, values)
-    result = labelled(original, target, values, (REALIZATION,))
+    result = realization_array(original, target, values)
     further = {"seed": int(seed), "conditional": bool(conditional)}
     result.attrs |= {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION), **given.recorded(model, further)}
-    numbers = xr.Variable(
-        REALIZATION, np.arange(realizations, dtype=np.int32), {"standard_name": REALIZATION}
-    )
-    result = result.assign_coords({REALIZATION: numbers})
     return result if chunks is None else result.chunk(chunks)
 
 

@@ -10,7 +10,7 @@ import xarray as xr
 from xvariography.errors import XVariographyError
 from xvariography.io.coordinates import listed
 from xvariography.io.detection import HORIZONTAL, best, candidates
-from xvariography.kriging.simulation.simulate import REALIZATION
+from xvariography.io.output import REALIZATION
 
 
 def upscale(
