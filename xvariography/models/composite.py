@@ -52,7 +52,8 @@ class ModelSum(Model):
         return merged
 
     def _rows(self) -> list[tuple[str, str]]:
-        return [(f"{part._name} {label}", text) for part in self.parts for label, text in part._rows()]
+        numbered = enumerate(self.parts, start=1)
+        return [(f"{number}: {label}", text) for number, part in numbered for label, text in part._rows()]
 
 
 def _common_axes(parts: Sequence[Model]) -> tuple[Axis, ...] | None:

@@ -127,7 +127,10 @@ class Searcher:
     @cached_property
     def _work(self) -> tuple[Pool, Ranking]:
         block, rules, model = self.block, self.rules, self.setup.separable
-        picks = rules.neighbors + (3 * rules.neighbors) // 4 + 4
+        # A shared ranking is given up once this many picks are not enough. Stations drop out one by one,
+        # and others stand in; on a grid so many missing cells are a cloud, which needs its own search.
+        spare = 2.0 if len(self.setup.arrangement.site_dims) == 1 else 0.75
+        picks = int((1 + spare) * rules.neighbors) + 4
         room = -(-(rules.candidates + 2 * rules.neighbors + 32) // STRIP) * STRIP
         probes = len(PROBE_RINGS) * PER_PROBE * 2 * (block.sites.coordinates.shape[1] + 2)
 
