@@ -5,6 +5,10 @@ theme:
   name: readthedocs
   navigation_depth: 2
 
+exclude_docs: |
+  *.py
+  __pycache__/
+
 validation:
   omitted_files: warn
   absolute_links: warn
@@ -23,6 +27,7 @@ plugins:
             docstring_options:
               warn_unknown_params: false  # the keywords of **options are described one by one
               warn_missing_types: false
+            extensions: [docs/parameter_types.py]
             filters: ["!^_"]
             heading_level: 3
             members_order: source

@@ -54,7 +54,7 @@ def compare(
     --------
     >>> import xarray as xr
     >>> import xvariography as xv
-    >>> ds = xr.open_dataset("sample_data/pm10_germany_2005.nc")
+    >>> ds = xr.load_dataset("sample_data/pm10_germany_2005.nc")
     >>> vg = xv.variogram(ds, "pm10", axes={"space": ("x", "y"), "time": "time"})
     >>> list(xv.compare(vg, families=["sum", "product_sum"], kernels="exponential").family)
     ['product_sum', 'sum']

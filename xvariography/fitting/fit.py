@@ -102,7 +102,7 @@ def fit(  # type: ignore[misc]
     --------
     >>> import xarray as xr
     >>> import xvariography as xv
-    >>> ds = xr.open_dataset("sample_data/pm10_germany_2005.nc")
+    >>> ds = xr.load_dataset("sample_data/pm10_germany_2005.nc")
     >>> lags = {"space": range(0, 301, 20), "time": 6}
     >>> vg = xv.variogram(ds, "pm10", axes={"space": ("x", "y"), "time": "time"}, lags=lags)
     >>> model = xv.fit(vg, kernels={"space": "exponential", "time": "spherical"}, weights="equal")

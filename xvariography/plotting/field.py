@@ -41,7 +41,7 @@ def plot_field(
     Examples
     --------
     >>> import xarray as xr
-    >>> ocean = xr.open_dataset("sample_data/ocean_north_atlantic.nc")
+    >>> ocean = xr.load_dataset("sample_data/ocean_north_atlantic.nc")
     >>> ocean.stvario.plot_field(at={"time": "2000-07-16", "depth": 100}).get_suptitle()
     'temperature: time 2000-07-16, depth 100 m'
     """
