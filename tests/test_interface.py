@@ -57,10 +57,11 @@ def test_filling_keeps_an_error_given_as_a_numpy_number(error, chunks):
         ("interpolate_na", {"variable": "time"}, "'time' is a dimension"),
         ("interpolate_na", {"where": np.ones((12, 9), bool)}, "name or a DataArray, not a ndarray"),
         ("interpolate_na", {"radius": {"time": "1y"}}, "or one in .* d, w, month, yr"),
+        ("interpolate_na", {"model": {"DJF": MODEL, "JJA": MODEL}}, "dict of models for DJF, JJA"),
         ("cross_validate", {"folds": 3, "seed": -1}, "seed must"),
         ("cross_validate", {"folds": 3, "seed": None}, "seed must"),
     ],
 )
 def test_a_natural_mistake_is_explained(method, keywords, message):
     with pytest.raises(xv.XVariographyError, match=message):
-        getattr(DATA.to_dataset().stvario, method)(model=MODEL, **keywords)
+        getattr(DATA.to_dataset().stvario, method)(**{"model": MODEL} | keywords)

@@ -19,7 +19,7 @@ def whole_number(name: str, value: Any, least: int = 1, most: int | None = None)
 
 def checked_seed(seed: Any) -> int:
     """A seed that gives the same numbers every time, and that a NetCDF attribute can record."""
-    return whole_number("seed", seed, 0, 2**63 - 1)
+    return whole_number("seed", whole_number("seed", seed, 0), 0, 2**63 - 1)  # mention the cap only past it
 
 
 def generator(seed: Any) -> np.random.Generator:

@@ -11,6 +11,7 @@ EARTH_RADIUS_KM = 6371.0088
 
 Kind = Literal["euclidean", "sphere", "circle"]
 Role = Literal["latitude", "longitude", "x", "y", "vertical", "time", "other"]
+HORIZONTAL_ROLES = frozenset({"latitude", "longitude", "x", "y"})
 
 
 @dataclass(frozen=True)

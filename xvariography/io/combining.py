@@ -6,6 +6,7 @@ from typing import Any
 import xarray as xr
 
 from xvariography.errors import XVariographyError
+from xvariography.geometry.axes import HORIZONTAL_ROLES
 from xvariography.io.containers import as_dataset
 from xvariography.io.coordinates import listed
 from xvariography.io.detection import candidates, measured_variables
@@ -52,7 +53,7 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     differing = [
         c for c in found if not all(first[c.name].variable.equals(p[c.name].variable) for p in parts)
     ]
-    moving = [c for c in differing if c.role in ("latitude", "longitude", "x", "y")]
+    moving = [c for c in differing if c.role in HORIZONTAL_ROLES]
     dims = first[measured[0]].dims if found else ()
     if moving and not moving[0].dims:  # one station a file
         parts = [part.set_coords([c.name for c in found if not c.dims]) for part in parts]

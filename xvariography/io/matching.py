@@ -8,14 +8,12 @@ import pandas as pd
 import xarray as xr
 
 from xvariography.errors import XVariographyError
-from xvariography.geometry.axes import Role
+from xvariography.geometry.axes import HORIZONTAL_ROLES, Role
 from xvariography.io.containers import as_dataset
 from xvariography.io.coordinates import listed, members
 from xvariography.io.detection import Candidate, best, candidates, spelled
 from xvariography.io.roles import is_rotated, text_attribute
 from xvariography.io.source import Source
-
-_HORIZONTAL = {"latitude", "longitude", "x", "y"}
 
 
 def target_dataset(to: Any) -> xr.Dataset:
@@ -97,8 +95,8 @@ def _may_serve(candidate: Candidate, dataset: xr.Dataset, name: str, source: Sou
 
 def _check_space(found: list[Candidate], names: Mapping[str, str], wanted: list[tuple[str, Role]]) -> None:
     """Refuse a target whose horizontal coordinates would be ignored in favour of the source's own."""
-    needed = [name for name, role in wanted if role in _HORIZONTAL]
-    offered = [c.name for c in found if c.role in _HORIZONTAL and c.name not in names.values()]
+    needed = [name for name, role in wanted if role in HORIZONTAL_ROLES]
+    offered = [c.name for c in found if c.role in HORIZONTAL_ROLES and c.name not in names.values()]
     if needed and offered and not any(name in names for name in needed):
         raise XVariographyError(
             f"The source is placed by {listed(needed)}, but the target by {listed(offered)}. "

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from xvariography.errors import XVariographyError
-from xvariography.geometry.axes import wrap_longitude
+from xvariography.geometry.axes import HORIZONTAL_ROLES, wrap_longitude
 from xvariography.io.coordinates import members
 from xvariography.io.source import Source
 from xvariography.io.target import Target
@@ -50,7 +50,7 @@ def _terms(drift: Drift, source: Source) -> list[tuple[str, ...]]:
 def _horizontal(source: Source) -> list[str]:
     """The horizontal coordinates, or else those of the first axis."""
     axes = source.layout.axes
-    names = [name for _, name, role in members(axes) if role in ("latitude", "longitude", "x", "y")]
+    names = [name for _, name, role in members(axes) if role in HORIZONTAL_ROLES]
     return names or list(axes[0].coordinates)
 
 

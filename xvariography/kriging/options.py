@@ -9,6 +9,7 @@ from typing import Any, Literal, TypedDict
 import xarray as xr
 
 from xvariography.errors import XVariographyError
+from xvariography.io.coordinates import listed
 from xvariography.io.detection import AxesLike
 from xvariography.models.base import Model
 from xvariography.models.storage import ATTRIBUTE
@@ -66,6 +67,11 @@ class Options:
     chunks: int | str | Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.model, Mapping) and all(isinstance(m, Model) for m in self.model.values()):
+            raise XVariographyError(
+                f"model must be a Model, but is a dict of models for {listed(self.model)}. Take one group's "
+                "data and its model at a time, or let the model vary with window=."
+            )
         if not isinstance(self.model, Model | None):
             raise XVariographyError(
                 f"model must be a Model, but is a {type(self.model).__name__}. Fit one, read a saved one "

@@ -8,15 +8,17 @@ import numpy as np
 
 from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
+from xvariography.kriging.automatic.model import automatic_model
 from xvariography.kriging.blocks import block_points
 from xvariography.kriging.folds import fold_numbers
 from xvariography.kriging.options import Options
 from xvariography.kriging.plan.run import krige_arrays
-from xvariography.kriging.prediction import Prediction, chunks_for, model_for
-from xvariography.kriging.problem import pose
+from xvariography.kriging.prediction import Prediction
+from xvariography.kriging.problem import Problem, chunks_for, pose
 from xvariography.kriging.transformed import Inverse, is_learned, transformed
 from xvariography.kriging.windows.blend import krige_windows
 from xvariography.kriging.windows.models import LocalModels, local_models
+from xvariography.models.base import Model
 
 _GROUPS = 10  # of values that are left out one by one, and hidden from the transforms together
 
@@ -56,6 +58,14 @@ def with_model(source: Source, options: Options) -> Options:
     if options.window is not None:
         local = local_models(problem.known, model._lower(kriged.layout.axes), options.window).computed()
     return replace(_Fitted(**vars(options)), model=model, local=local, inverse=inverse)
+
+
+def model_for(source: Source, problem: Problem, options: Options) -> Model:
+    """The given model or an automatic one, remembering the source's axes."""
+    units, model = source.array.attrs.get("units"), options.model
+    if model is None:
+        model = automatic_model(problem.known, problem.method)
+    return model if model.axes and model.value_units else model._bind(source.layout.axes, units, model.report)
 
 
 def _estimate(

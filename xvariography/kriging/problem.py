@@ -7,6 +7,7 @@ from numbers import Real
 from operator import and_
 from typing import Any
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -22,6 +23,7 @@ from xvariography.kriging.drift import drift_functions
 from xvariography.kriging.fields import Known, Wanted
 from xvariography.kriging.method import Method, Neighborhood
 from xvariography.kriging.options import Options
+from xvariography.kriging.plan.chunking import ChunksLike
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,16 @@ def pose(source: Source, target: Target, options: Options, mask: Any = None) -> 
     return Problem(
         Known(source.layout, values, noise, known_drift), wanted, _method(options, source.layout), mean
     )
+
+
+def chunks_for(problem: Problem, target: Target, options: Options) -> ChunksLike | None:
+    """The result is lazy if anything that goes into it is, or if chunks are asked for."""
+    if options.chunks is not None:
+        return options.chunks
+    arrays: list[Any] = [problem.mean]
+    for side in (problem.known, problem.wanted):
+        side.map(arrays.append, None)
+    return target.chunks if target.chunks or any(map(dask.is_dask_collection, arrays)) else None
 
 
 def _method(options: Options, layout: Layout) -> Method:

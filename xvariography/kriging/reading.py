@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from xvariography.errors import XVariographyError
+from xvariography.geometry.axes import HORIZONTAL_ROLES
 from xvariography.geometry.observations import Observations
 from xvariography.io.containers import Data
 from xvariography.io.coordinates import listed
@@ -49,7 +50,7 @@ def pair_for(source: Source, to: Data | Mapping[str, Any], options: Options) -> 
             f"The model needs {listed(axis.coordinates)} (axis {axis.name!r}), but the target has only "
             f"{has}. Add it to the target, or fit with axes={{...}}."
         )
-    if any(set(axis.roles) & {"latitude", "longitude", "x", "y"} for axis in target.missing_axes):
+    if any(set(axis.roles) & HORIZONTAL_ROLES for axis in target.missing_axes):
         raise XVariographyError(f"The target needs {listed(axis.coordinates)}, but has only {has}. Add them.")
     source = source.without([axis.name for axis in target.missing_axes])
     return source, read_target(to, source)

@@ -18,11 +18,11 @@ from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.fields import Wanted
 from xvariography.kriging.options import KrigingKeywords, Options
+from xvariography.kriging.pipeline import model_for
 from xvariography.kriging.plan.chunking import requested_chunks
 from xvariography.kriging.plan.graph import chunked_like
 from xvariography.kriging.plan.run import checked_setup, krige_arrays
-from xvariography.kriging.prediction import chunks_for, model_for
-from xvariography.kriging.problem import Problem, pose
+from xvariography.kriging.problem import Problem, chunks_for, pose
 from xvariography.kriging.reading import pair_for, source_for
 from xvariography.kriging.removed import Removed
 from xvariography.kriging.simulation.field import Field, numbered
