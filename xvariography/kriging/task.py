@@ -83,8 +83,8 @@ def _solve_moving(setup: Setup, prepared: Prepared, targets: Targets) -> _Solved
         picks = searcher.search(batch.member, batch.columns, batch.sites, batch.slices, solved)
         if setup.method.neighborhood.most is None and picks.counts.max() == MOST_NEIGHBORS:
             raise XVariographyError(
-                f"neighbors='all' found {MOST_NEIGHBORS:,} or more observations within the radius of a target, "
-                "the most that a moving neighbourhood holds. Give a smaller radius, or a number of neighbors."
+                f"neighbors='all' found {MOST_NEIGHBORS:,} or more observations in a target's radius, "
+                "the most that a moving neighbourhood holds. Give a smaller radius, or a count."
             )
         solution = (
             solver.complete(batch.member, picks, batch.support, solved)

@@ -22,8 +22,7 @@ from xvariography.models.base import Model
 from xvariography.models.families import GeneralProductSum
 from xvariography.models.kernels import Nugget, nest
 
-
-CYCLIC = 2  # the number of that layer
+LOCAL = 2  # the number of the third layer, which is the cyclic one if there is a cycle
 
 
 def slot_name(axis: str, layer: int) -> str:
@@ -54,8 +53,8 @@ class _Structure(Ranged):
     def parameters(self, options: Options, scales: Scales) -> list[Parameter]:
         length, *others = super().parameters(options, scales)
         start = length.start * (0.3 if self.layer else 2.0)
-        if self.layer == CYCLIC and self.axes[0] == options.axis_names[0]:
-            start = 4 * length.lower  # the other layers can mimic a broad cycle, but not a local one
+        if self.layer == LOCAL and self.axes[0] == options.axis_names[0]:
+            start = 4 * length.lower  # the other layers can mimic what is broad, cycles too
         return [replace(length, start=min(max(start, length.lower), length.upper)), *others]
 
 

@@ -17,11 +17,11 @@ from xvariography.fitting.directions import regional_center
 from xvariography.fitting.optimizer import descend
 from xvariography.fitting.options import Options
 from xvariography.fitting.search import Solution
-from xvariography.geometry.axes import Axis
 from xvariography.geometry.observations import Layout
+from xvariography.kriging.arrangement import Arrangement
 from xvariography.kriging.automatic.excerpts import excerpts
 from xvariography.kriging.automatic.holdouts import Holdouts, hold_out
-from xvariography.kriging.automatic.layers import CYCLIC, LayeredTemplate, slot_name
+from xvariography.kriging.automatic.layers import LOCAL, LayeredTemplate, slot_name
 from xvariography.kriging.automatic.start import first_guess, natural_cycle
 from xvariography.kriging.context import Setup, set_up
 from xvariography.kriging.fields import Known
@@ -48,11 +48,13 @@ def automatic_model(known: Known, method: Method) -> Model:
     if count < _FEW:
         _warn(f"A model fitted to {count} values is rough, and so are its standard errors. Consider model=.")
 
+    finish = (2 * _FINISH[0], _FINISH[1]) if _is_cheap(setup.arrangement) else _FINISH
+
     def held_out(model: Model, size: tuple[int, int]) -> Holdouts:
         return hold_out(_setup(layout, model, size[1]), parts, size[0])
 
     with single_threaded():
-        options = _first_options(layout, setup.arrangement.axes, count, method)
+        options = _first_options(layout, setup.arrangement, count, method)
         best = _descend(Likelihood(held_out(guess, _SEARCH).sets), options, None, 15)
         searched = held_out(best.template.model(best.x), _SEARCH)
         score = Likelihood(searched.sets)
@@ -61,7 +63,7 @@ def automatic_model(known: Known, method: Method) -> Model:
         if plane and count >= _MANY:
             options = replace(best.template.options, anisotropic=plane, center=regional_center(layout))
             best = _orient(Likelihood(searched.sets, plane), options, best)
-        held, options = held_out(best.template.model(best.x), _FINISH), best.template.options
+        held, options = held_out(best.template.model(best.x), finish), best.template.options
         score = Likelihood(held.sets, options.anisotropic)
         best = _descend(score, options, best, 10)
         return _calibrated(score, best, count, held.noise)
@@ -90,13 +92,19 @@ def _checked_count(parts: list[Known]) -> int:
     return int(np.concatenate(counts).sum())
 
 
-def _first_options(layout: Layout, axes: tuple[Axis, ...], count: int, method: Method) -> Options:
-    layers = ("matern52", "matern32") if count >= _MANY else ("exponential",)
+def _is_cheap(arrangement: Arrangement) -> bool:
+    """Stations by time have so few distinct lags that a richer fit to more values costs little."""
+    return len(arrangement.site_dims) == len(arrangement.site_axes) == len(arrangement.lines) == 1
+
+
+def _first_options(layout: Layout, arrangement: Arrangement, count: int, method: Method) -> Options:
+    axes, rich = arrangement.axes, ("matern52", "matern32", "exponential")[: 2 + _is_cheap(arrangement)]
+    layers = rich if count >= _MANY else ("exponential",)
     kernels = {slot_name(axis.name, n): (kernel,) for n, kernel in enumerate(layers) for axis in axes}
     limits = {}
     for name, period in natural_cycle(layout).items() if count >= _MANY else ():
-        kernels |= {slot_name(a.name, CYCLIC): ("periodic" if a.name == name else "matern32",) for a in axes}
-        limits[f"{slot_name(name, CYCLIC)}.range"] = (period, period)
+        kernels |= {slot_name(a.name, LOCAL): ("periodic" if a.name == name else "matern32",) for a in axes}
+        limits[f"{slot_name(name, LOCAL)}.range"] = (period, period)
     # With an unknown mean only differences count, and a range beyond the data is harmless.
     reach, candidates = 1.5 if method.known_mean else 10.0, _KERNELS if count >= _MANY else _KERNELS[:2]
     return Options(axes, "general_product_sum", kernels, limits=limits, reach=reach, candidates=candidates)

@@ -6,8 +6,8 @@ import numpy as np
 
 from xvariography.kriging.arrangement import LONGEST_CYCLE, Line
 from xvariography.kriging.block import embed_slices
-from xvariography.kriging.search.passes import Patterns
 from xvariography.kriging.context import Setup
+from xvariography.kriging.search.passes import Patterns
 
 SHARED_ROWS = 48
 _MOST_ROWS = 4_096

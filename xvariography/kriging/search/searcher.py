@@ -6,6 +6,7 @@ import numpy as np
 
 from xvariography.kriging.arrangement import Columns
 from xvariography.kriging.block import Block, embed_slices
+from xvariography.kriging.context import Setup
 from xvariography.kriging.method import MOST_NEIGHBORS
 from xvariography.kriging.search.candidates import CLOSEST, PER_PROBE, PROBE_RINGS
 from xvariography.kriging.search.passes import search_each, search_nearest, search_shared
@@ -16,7 +17,6 @@ from xvariography.kriging.search.reuse import Weights, new_reuse, new_weights
 from xvariography.kriging.search.state import Cells, Members, Pool, Queries, Ranking, Rules
 from xvariography.kriging.search.tree import new_found
 from xvariography.kriging.separable import work_space
-from xvariography.kriging.context import Setup
 
 
 class Searcher:

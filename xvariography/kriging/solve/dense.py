@@ -4,8 +4,8 @@ import numpy as np
 from scipy import linalg
 
 from xvariography.kriging.block import Block
-from xvariography.kriging.method import Flag
 from xvariography.kriging.context import Setup
+from xvariography.kriging.method import Flag
 from xvariography.kriging.solve.support import Support
 from xvariography.kriging.solve.sweep import LEAST_PIVOT, RIDGE, Solution, sweep
 from xvariography.models.evaluator import covariance_matrix

@@ -6,11 +6,11 @@ import numpy as np
 
 from xvariography._compile import compiled_loop
 from xvariography.kriging.block import Block
+from xvariography.kriging.context import Setup
 from xvariography.kriging.method import Flag
 from xvariography.kriging.search.picks import Picks, gather, some_picks
 from xvariography.kriging.search.reuse import Weights
 from xvariography.kriging.separable import tabulate, work_space
-from xvariography.kriging.context import Setup
 from xvariography.kriging.solve.lockstep import Covariances, quadratic_forms
 from xvariography.kriging.solve.support import Support
 from xvariography.kriging.solve.sweep import LEAST_PIVOT, RIDGE, Solution, sweep
