@@ -10,12 +10,12 @@ root = Path(__file__).resolve().parent.parent
 output = root / "output"
 output.mkdir(exist_ok=True)
 
-stations = xr.load_dataset(root / "sample_data" / "tmax_colorado.nc").sel(time=slice("1997-01", None))
-terrain = xr.load_dataset(root / "sample_data" / "elevation_colorado.nc")
-summer = terrain.assign_coords(time=stations.time.sel(time=slice("1997-06", "1997-08")))
+stations = xr.load_dataset(root / "sample_data" / "tmax_colorado.nc")
+summer = stations.sel(time=slice("1997-06", "1997-08"))
+terrain = xr.load_dataset(root / "sample_data" / "elevation_colorado.nc").thin(2)
 
 print("Fitting and kriging. The first run also compiles the numerical code.", flush=True)
-field = stations.stvario.krige("tmax", to=summer)
+field = summer.stvario.krige("tmax", to=terrain)
 field.stvario.write(output / "tmax_colorado.nc", progress=False)
 field.stvario.plot_field("tmax", at={"time": "1997-07-01"}).savefig(output / "tmax_colorado.png", dpi=110)
 

@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial and without the GIL, because dask supplies the threads. Of the fast-math flags only
 # fused multiply-add is safe everywhere: the others assume that no value is NaN.
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
+
+# numba compiles a function anew for each literal or narrower integer that it is called with.
+integer: Callable[[Any], int] = cast(Any, np.int64)
 
 
 def compiled(function: Function) -> Function:
@@ -34,6 +38,14 @@ def compiled_loop(function: Function) -> Function:
 def compiled_inner(function: Function) -> Function:
     """Like `compiled_loop`, and quicker to compile, for a function that only compiled code calls."""
     return _compile(function, _FLAGS | {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True})
+
+
+def compiled_inline(function: Function) -> Function:
+    """For a thin layer between large functions, which is pasted into its callers.
+
+    Every function is optimised together with all that it calls, so a layer less compiles them once less.
+    """
+    return _compile(function, _FLAGS | {"_nrt": False, "inline": "always"})
 
 
 def _compile(function: Function, flags: dict[str, Any]) -> Function:

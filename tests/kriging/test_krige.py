@@ -1,6 +1,7 @@
 """The labelled edge: targets, results, records and errors."""
 
 import json
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -129,3 +130,12 @@ def test_a_model_of_other_units_is_refused():
     kelvin = dense.points(60).assign_attrs(units="K")
     with pytest.raises(xv.XVariographyError, match="fitted to values in 'K'"):
         xv.krige(kelvin.assign_attrs(units="ppb"), to=TO, model=xv.fit(kelvin))
+
+
+def test_a_fitted_model_whose_intervals_miss_the_data_draws_a_warning():
+    data = dense.points(400)
+    model = xv.fit(data)
+    with warnings.catch_warnings(action="error", category=xv.XVariographyWarning):
+        xv.krige(data, to=TO, model=model)
+    with pytest.warns(xv.XVariographyWarning, match="standard errors are too small"):
+        xv.krige(5 * data, to=TO, model=model)

@@ -12,7 +12,7 @@ from xvariography.fitting.lags import Scales
 from xvariography.fitting.options import JOINT, KERNELS, Options
 from xvariography.fitting.parameters import Parameter, Values
 from xvariography.models.anisotropy import Anisotropy
-from xvariography.models.evaluator import _tabulate
+from xvariography.models.evaluator import tabulated
 from xvariography.models.gneiting import EXPONENTS
 from xvariography.models.kernels import Nugget, Structure
 from xvariography.models.shapes import correlate, correlate_gneiting
@@ -87,7 +87,7 @@ class Ranged(Component):
     def correlation(self, values: Values, chords: Chords) -> np.ndarray:
         form = self._build(values, 1.0, None)._form
         radius = self._distance(values, chords) * (1 / (values[self.name("range")] * form.unit))
-        tables = _NO_TABLE if form.function is None else _tabulate(form.function, form.parameters)[None]
+        tables = _NO_TABLE if form.function is None else tabulated(form.function, form.parameters)[None]
         out = np.zeros(len(radius))
         _correlate(int(form.shape), radius, np.array([1.0, *form.parameters]), tables, out)
         return out

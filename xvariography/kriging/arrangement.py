@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xvariography.geometry.axes import Axis, wrap_longitude
+from xvariography.geometry.axes import HORIZONTAL_ROLES, Axis, wrap_longitude
 from xvariography.geometry.observations import Factor, Layout
 from xvariography.kriging.method import Neighborhood
 from xvariography.models.evaluator import assemble, covariance_of_chords
@@ -21,7 +21,6 @@ from xvariography.models.flat import FlatModel, Shape
 _REACH = {0: (0, 65_536), 1: (12, 16_384), 2: (6, 4_096)}
 _NETWORK_SITES, _NETWORK_STEPS = 4_096, 512  # a station's own record matters across a long gap
 LONGEST_CYCLE = 48  # steps
-_HORIZONTAL = {"latitude", "longitude", "x", "y"}
 
 Columns = Mapping[str, Sequence[np.ndarray]]  # coordinates per axis name
 
@@ -104,7 +103,7 @@ def arrange(layout: Layout, model: FlatModel, neighborhood: Neighborhood) -> Arr
 def _is_line(factor: Factor) -> bool:
     axis = factor.axes[0]
     simple = len(factor.dims) == len(factor.axes) == len(axis.coordinates) == 1
-    return simple and axis.kind == "euclidean" and not _HORIZONTAL & set(axis.roles)
+    return simple and axis.kind == "euclidean" and not set(axis.roles).intersection(HORIZONTAL_ROLES)
 
 
 def _line(layout: Layout, factor: Factor, reach: int, model: FlatModel, neighborhood: Neighborhood) -> Line:

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from xvariography.geometry.observations import Layout
+from xvariography.kriging.context import Setup
 from xvariography.kriging.fields import Known
 from xvariography.kriging.search.tree import Tree, build_tree, occupancy
-from xvariography.kriging.context import Setup
 
 
 @dataclass(frozen=True, eq=False)

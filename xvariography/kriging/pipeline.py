@@ -10,6 +10,7 @@ from xvariography.io.source import Source
 from xvariography.io.target import Target, own_target
 from xvariography.kriging.automatic.model import automatic_model
 from xvariography.kriging.blocks import block_points
+from xvariography.kriging.confidence import warn_if_overconfident
 from xvariography.kriging.folds import fold_numbers
 from xvariography.kriging.options import Options
 from xvariography.kriging.plan.run import krige_arrays
@@ -82,6 +83,8 @@ def _estimate(
         block_points=block_points(problem.wanted.bounds, flat),
         multiplier=inverse.scale is not None,
     )
+    if chunks is None and not (skip_own or isinstance(options, _Fitted)):
+        warn_if_overconfident(problem.known, model, method)
     if options.window is None:
         rows, extras = krige_arrays(problem.known, problem.wanted, flat, method, chunks), {}
     else:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._compile import compiled_inner, compiled_loop
+from xvariography._compile import compiled_inline, compiled_loop
+from xvariography._references import reference
 from xvariography.geometry.axes import Axis
-from xvariography.models.evaluator import BLOCK, Program, assemble, evaluate_groups, squared_chords
+from xvariography.models.evaluator import Program, assemble, evaluate_groups, squared_chords, work_space
 from xvariography.models.flat import FlatModel, Leaf, Mixture, Shape
 
 
@@ -66,11 +67,6 @@ def _is_joint_nugget(leaf: Leaf, model: FlatModel) -> bool:
     return leaf.shape == Shape.NUGGET and whole == set(model.axes)
 
 
-def work_space(*programs: Program) -> np.ndarray:
-    """A work array large enough to evaluate any of the programs."""
-    return np.empty((max(program.mixtures for program in programs) + 2, BLOCK))
-
-
 def tabulate(side: Side, size: int, points: np.ndarray) -> np.ndarray:
     """One side between all pairs of embedded points (n, columns), shaped (n, groups, n)."""
     table = np.empty((len(points), size, len(points)))
@@ -79,7 +75,7 @@ def tabulate(side: Side, size: int, points: np.ndarray) -> np.ndarray:
     return table
 
 
-@compiled_inner
+@compiled_inline
 def side_row(
     side: Side,
     point: np.ndarray,
@@ -103,5 +99,6 @@ def _tabulate(
     table: np.ndarray,
     work: np.ndarray,
 ) -> None:
+    side = reference(side)
     for i in range(len(points)):
         side_row(side, points[i], others, len(points), squared, table[i], work)

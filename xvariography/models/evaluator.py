@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._compile import compiled, compiled_inner, compiled_loop
+from xvariography._compile import compiled_inner, compiled_loop
+from xvariography._references import reference
 from xvariography.models.flat import Distance, FlatModel, Leaf, Shape
 from xvariography.models.shapes import TABLE_NODES, TABLE_START, TABLE_STEP, correlate, correlate_gneiting
 
@@ -40,7 +41,7 @@ def assemble(model: FlatModel, distances: tuple[Distance, ...] | None = None) ->
         numbers[row, : 1 + len(leaf.parameters)] = weight, *leaf.parameters
         scales[row, used] = _inverse_squared_ranges(leaf)
         if leaf.function is not None:
-            tables.append(_tabulate(leaf.function, leaf.parameters))
+            tables.append(tabulated(leaf.function, leaf.parameters))
     products = np.full((len(model.terms), max((len(m) for _, m in model.terms), default=0) + 1), -1)
     for row, (_, factors) in enumerate(model.terms):
         products[row, : len(factors)] = [mixtures.index(mixture) for mixture in factors]
@@ -59,25 +60,27 @@ def assemble(model: FlatModel, distances: tuple[Distance, ...] | None = None) ->
 
 def covariance_of_chords(program: Program, squared: np.ndarray) -> np.ndarray:
     """Covariances (n,) from squared chords shaped (distances, n)."""
-    out = np.empty(squared.shape[1])
-    evaluate(program, np.ascontiguousarray(squared, dtype=np.float64), len(out), out, scratch(program))
-    return out
+    out = np.empty((1, squared.shape[1]))
+    squared = np.array(squared, dtype=np.float64, order="C")
+    _fill_rows(program, np.empty((0, 0)), np.empty((0, 0)), squared, out, work_space(program))
+    return out[0]
 
 
 def covariance_matrix(program: Program, first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Covariances (n, m) between embedded points shaped (columns, n) and (columns, m)."""
     out = np.empty((first.shape[1], second.shape[1]))
-    _fill_matrix(program, np.ascontiguousarray(first.T), np.ascontiguousarray(second), out)
+    first, second = (np.require(side, np.float64, ["C", "W"]) for side in (first.T, second))
+    squared = np.empty((len(program.columns) - 1, second.shape[1]))
+    _fill_rows(program, first, second, squared, out, work_space(program))
     return out
 
 
-@compiled
-def scratch(program: Program) -> np.ndarray:
-    """The work array that `evaluate` needs."""
-    return np.empty((program.mixtures + 2, BLOCK))
+def work_space(*programs: Program) -> np.ndarray:
+    """A work array large enough to evaluate any of the programs."""
+    return np.empty((max(program.mixtures for program in programs) + 2, BLOCK))
 
 
-@compiled_loop
+@compiled_inner
 def squared_chords(
     columns: np.ndarray, point: np.ndarray, points: np.ndarray, count: int, squared: np.ndarray
 ) -> None:
@@ -92,9 +95,12 @@ def squared_chords(
                 row[i] += (others[i] - origin) ** 2
 
 
-@compiled_loop
+@compiled_inner
 def evaluate(program: Program, squared: np.ndarray, count: int, out: np.ndarray, work: np.ndarray) -> None:
-    """Write the covariances of the first `count` columns of `squared` (distances, n) to `out`."""
+    """Write the covariances of the first `count` columns of `squared` (distances, n) to `out`.
+
+    Here and below, `program` is a `reference` to one.
+    """
     for start in range(0, count, BLOCK):
         size, result = min(BLOCK, count - start), out[start:]
         _evaluate_mixtures(program, squared, start, size, work)
@@ -191,13 +197,21 @@ def _add_product(
             result[i] += weight * product[i] * row[i]
 
 
-@compiled
-def _fill_matrix(program: Program, first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
-    count, work = second.shape[1], scratch(program)
-    squared = np.empty((len(program.columns) - 1, count))
-    for i in range(len(first)):
-        squared_chords(program.columns, first[i], second, count, squared)
-        evaluate(program, squared, count, out[i], work)
+@compiled_loop
+def _fill_rows(
+    program: Program,
+    first: np.ndarray,
+    second: np.ndarray,
+    squared: np.ndarray,
+    out: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """A row of covariances per point of `first`; without points, the one row of the chords in `squared`."""
+    program = reference(program)
+    for i in range(len(out)):
+        if len(first):
+            squared_chords(program.columns, first[i], second, out.shape[1], squared)
+        evaluate(program, squared, out.shape[1], out[i], work)
 
 
 def _inverse_squared_ranges(leaf: Leaf) -> list[float]:
@@ -207,5 +221,6 @@ def _inverse_squared_ranges(leaf: Leaf) -> list[float]:
 
 
 @lru_cache(maxsize=64)
-def _tabulate(function: Callable[..., np.ndarray], parameters: tuple[float, ...]) -> np.ndarray:
+def tabulated(function: Callable[..., np.ndarray], parameters: tuple[float, ...]) -> np.ndarray:
+    """The table of a `Shape.TABULATED` correlation."""
     return function(np.exp(TABLE_START + TABLE_STEP * np.arange(TABLE_NODES)), *parameters)

@@ -233,7 +233,9 @@ class Matern(Structure):
 
     @property
     def _reach(self) -> float:
-        return float(optimize.brentq(lambda r: _matern(r, self.nu) - math.exp(-3), 1e-3, 50, xtol=1e-14))
+        return float(
+            optimize.brentq(lambda r: matern_correlation(r, self.nu) - math.exp(-3), 1e-3, 50, xtol=1e-14)
+        )
 
     @property
     def _is_completely_monotone(self) -> bool:
@@ -243,10 +245,10 @@ class Matern(Structure):
     def _form(self) -> Form:
         if self.nu in self._closed:
             return Form(self._closed[self.nu])
-        return Form(Shape.TABULATED, 1.0, (self.nu,), _matern)
+        return Form(Shape.TABULATED, 1.0, (self.nu,), matern_correlation)
 
 
-def _matern(r: np.ndarray, nu: float) -> np.ndarray:
+def matern_correlation(r: np.ndarray, nu: float) -> np.ndarray:
     return np.minimum(r**nu * special.kv(nu, r) * (2 ** (1 - nu) / math.gamma(nu)), 1.0)
 
 

@@ -58,43 +58,36 @@ def correlate(
     if shape == Shape.NUGGET.value:
         for i in range(size):
             out[i] += weight if radius[i] == 0 else 0.0
-    elif shape == Shape.EXPONENTIAL.value:
-        for i in range(size):
-            out[i] += weight * decay(radius[i])
-    elif shape == Shape.GAUSSIAN.value:
-        for i in range(size):
-            out[i] += weight * decay(radius[i] * radius[i])
     elif shape == Shape.SPHERICAL.value:
         for i in range(size):
             r = radius[i] if radius[i] < 1.0 else 1.0
             out[i] += weight * (1.0 - r * (1.5 - 0.5 * r * r))
-    elif shape == Shape.MATERN_3_2.value:
+    elif shape <= Shape.MATERN_5_2.value:  # one loop for four shapes, which is quicker to compile
+        linear = 1.0 if shape >= Shape.MATERN_3_2.value else 0.0
+        square = 1 / 3 if shape == Shape.MATERN_5_2.value else 0.0
+        gaussian = shape == Shape.GAUSSIAN.value
         for i in range(size):
-            out[i] += weight * (1.0 + radius[i]) * decay(radius[i])
-    elif shape == Shape.MATERN_5_2.value:
-        for i in range(size):
-            r = radius[i]
-            out[i] += weight * (1.0 + r + r * r * (1 / 3)) * decay(r)
-    elif shape == Shape.LINEAR.value:
-        for i in range(size):
-            out[i] += weight * (1.0 - radius[i] if radius[i] < 1.0 else 0.0)
-    elif shape == Shape.CIRCULAR.value:
-        for i in range(size):
-            r = radius[i] if radius[i] < 1.0 else 1.0
-            out[i] += weight * (2 / np.pi) * (np.arccos(r) - r * np.sqrt(1.0 - r * r))
-    elif shape == Shape.DAMPED_COSINE.value:
-        for i in range(size):
-            out[i] += weight * decay(numbers[1] * radius[i]) * np.cos(radius[i])
-    elif shape == Shape.CARDINAL_SINE.value:
-        for i in range(size):
-            out[i] += weight * (np.sin(radius[i]) / radius[i] if radius[i] > 0 else 1.0)
-    elif shape == Shape.PERIODIC.value:
-        for i in range(size):
-            out[i] += weight * decay((np.sin(np.pi * radius[i]) / (np.pi * numbers[1])) ** 2)
+            r = radius[i] if radius[i] < 1e3 else 1e3
+            out[i] += weight * (1.0 + r * (linear + square * r)) * decay(r * r if gaussian else r)
     else:
-        nodes = tables[table]
         for i in range(size):
-            out[i] += weight * (_interpolate(nodes, radius[i]) if radius[i] > 0 else 1.0)
+            out[i] += weight * (_other(shape, radius[i], numbers, tables, table) if radius[i] > 0 else 1.0)
+
+
+@compiled_inner
+def _other(shape: int, r: float, numbers: np.ndarray, tables: np.ndarray, table: int) -> float:
+    """The shapes that are evaluated one lag at a time, at r > 0."""
+    if shape == Shape.LINEAR.value:
+        return max(1.0 - r, 0.0)
+    if shape == Shape.CIRCULAR.value:
+        return (2 / np.pi) * (np.arccos(r) - r * np.sqrt(1.0 - r * r)) if r < 1 else 0.0
+    if shape == Shape.DAMPED_COSINE.value:
+        return decay(numbers[1] * r) * np.cos(r)
+    if shape == Shape.CARDINAL_SINE.value:
+        return np.sin(r) / r
+    if shape == Shape.PERIODIC.value:
+        return decay((np.sin(np.pi * r) / (np.pi * numbers[1])) ** 2)
+    return _interpolate(tables[table], r)
 
 
 @compiled_inner

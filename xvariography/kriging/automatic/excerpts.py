@@ -1,6 +1,7 @@
 """A bounded part of a source to fit to: all of a small one, or windows spread over a large one."""
 
 from collections.abc import Iterator
+from math import prod
 from typing import Any
 
 import dask
@@ -25,7 +26,7 @@ def excerpts(known: Known, arrangement: Arrangement) -> list[Known]:
         parts, count = [], 0
         for number, index in enumerate(_windows(known, arrangement), start=1):
             parts.append(_computed(known.select(index)))  # one at a time, to bound the memory
-            count += np.count_nonzero(~np.isnan(parts[-1].values))
+            count += int(np.count_nonzero(~np.isnan(parts[-1].values)))
             if number >= _WINDOWS and count >= _ENOUGH:
                 break
     return [part for part in parts if not np.isnan(part.values).all()]
@@ -48,14 +49,14 @@ def _windows(known: Known, arrangement: Arrangement) -> Iterator[Index]:
     orders = {line.dim: np.argsort(layout.columns(line.axis, (line.dim,))[0]) for line in arrangement.lines}
     least = 13 if len(orders) == 1 else 7
     lengths = {line.dim: min(sizes[line.dim], max(least, 3 * line.cycle)) for line in arrangement.lines}
-    count = min(arrangement.site_count, max(_WINDOW_CELLS // int(np.prod([*lengths.values()])), 1_024))
+    count = min(arrangement.site_count, max(_WINDOW_CELLS // prod(lengths.values()), 1_024))
     for dim in orders:  # what few sites leave of the budget goes to longer runs of slices
         lengths[dim] = min(
-            sizes[dim], lengths[dim] * max(_WINDOW_CELLS // (count * np.prod([*lengths.values()])), 1)
+            sizes[dim], lengths[dim] * max(_WINDOW_CELLS // (count * prod(lengths.values())), 1)
         )
     orders |= {dim: np.arange(sizes[dim]) for dim in arrangement.batch_dims}
     for dim in arrangement.batch_dims:
-        lengths[dim] = min(sizes[dim], max(_WINDOW_CELLS // (count * np.prod([1, *lengths.values()])), 1))
+        lengths[dim] = min(sizes[dim], max(_WINDOW_CELLS // (count * prod(lengths.values())), 1))
     for number in range(1, _MOST_WINDOWS + 1):
         place = [(number * _GOLDEN[i % len(_GOLDEN)]) % 1 for i in range(1 + len(orders))]
         squared = sum((row - row[anchors[int(place[0] * len(anchors))]]) ** 2 for row in points)

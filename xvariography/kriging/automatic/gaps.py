@@ -105,11 +105,9 @@ class Cutter:
 
     def _run(self, piece: int, length: int) -> np.ndarray:
         """Slices that follow one another along one of the lines."""
-        line, index = (
-            self._generator.integers(len(self._shape)),
-            [[i] for i in np.unravel_index(piece, self._shape)],
-        )
-        index[line] = list(np.arange(index[line][0], min(index[line][0] + length, self._shape[line])))
+        line = self._generator.integers(len(self._shape))
+        index = [[int(i)] for i in np.unravel_index(piece, self._shape)]
+        index[line] = list(range(index[line][0], min(index[line][0] + length, self._shape[line])))
         return np.ravel_multi_index(np.ix_(*index), self._shape).ravel()
 
     def _deepened(self, piece: int) -> np.ndarray:

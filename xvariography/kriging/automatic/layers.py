@@ -78,7 +78,8 @@ class _Layers(General):
         return terms
 
     def build(self, values: Values, anisotropy: Anisotropy | None) -> Model:
-        axes, layers, nugget = self.options.axes, [], values["nugget"]
+        axes, nugget = self.options.axes, values["nugget"]
+        layers: list[Model] = []
         for first in range(0, len(self.groups), self._width):
             marginals = {}
             for axis, group in zip(axes, self.groups[first:], strict=False):

@@ -43,7 +43,9 @@ def automatic_model(known: Known, method: Method) -> Model:
     parts = excerpts(known, setup.arrangement)
     count = _checked_count(parts)
     if all(np.nanmin(part.values) == np.nanmax(part.values) == np.nanmax(parts[0].values) for part in parts):
-        _warn("The values are constant, so the estimate is that value and its standard error is zero.")
+        _warn(
+            "The values are constant, so the estimate is that value and its standard error is next to zero."
+        )
         return guess._scaled(1e-200)
     if count < _FEW:
         _warn(f"A model fitted to {count} values is rough, and so are its standard errors. Consider model=.")
@@ -51,7 +53,7 @@ def automatic_model(known: Known, method: Method) -> Model:
     finish = (2 * _FINISH[0], _FINISH[1]) if _is_cheap(setup.arrangement) else _FINISH
 
     def held_out(model: Model, size: tuple[int, int]) -> Holdouts:
-        return hold_out(_setup(layout, model, size[1]), parts, size[0])
+        return hold_out(_setup(layout, model, size[1]), parts, min(size[0], max(2 * count, _SEARCH[0])))
 
     with single_threaded():
         options = _first_options(layout, setup.arrangement, count, method)
@@ -126,7 +128,7 @@ def _descend(score: Likelihood, options: Options, start: Solution | None, steps:
 def _choose_kernels(score: Likelihood, best: Solution) -> Solution:
     """Make each kernel in turn smoother, or else rougher, for as long as that helps."""
     candidates = best.template.options.candidates
-    for slot, [kernel] in reversed(best.template.options.kernels.items()):
+    for slot, [kernel] in reversed(list(best.template.options.kernels.items())):
         if kernel not in candidates:
             continue
         rank, before = candidates.index(kernel), best

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xvariography._compile import compiled_inner
+from xvariography._compile import compiled_inline, compiled_inner, integer
 from xvariography.kriging.search.state import Cells, Members, Pool, Queries, Rules
 from xvariography.kriging.search.tree import nearest
 
@@ -15,23 +15,23 @@ CLOSEST = 5  # sites that are candidates in other slices even if the target's ow
 @compiled_inner
 def clear(pool: Pool) -> None:
     """Empty the pool."""
-    for i in range(pool.count[0]):
+    for i in range(pool.size[0]):
         pool.taken[pool.slice_slots[i], pool.site_slots[i]] = False
-    pool.count[0] = 0
+    pool.size[0] = 0
     for members in (pool.sites, pool.slices):
-        for slot in range(members.count[0]):
+        for slot in range(members.size[0]):
             members.slots[members.indices[slot]] = -1
-        members.count[0] = 0
+        members.size[0] = 0
 
 
 @compiled_inner
 def enlist(members: Members, index: int, points: np.ndarray) -> int:
     """The slot of a site or slice, new if need be; -1 if there is no room."""
     slot = members.slots[index]
-    if slot < 0 and members.count[0] < len(members.indices):
-        slot = members.slots[index] = members.count[0]
+    if slot < 0 and members.size[0] < len(members.indices):
+        slot = members.slots[index] = members.size[0]
         members.indices[slot] = index
-        members.count[0] += 1
+        members.size[0] += 1
         for column in range(points.shape[1]):
             members.points[column, slot] = points[index, column]
     return slot
@@ -40,7 +40,7 @@ def enlist(members: Members, index: int, points: np.ndarray) -> int:
 @compiled_inner
 def propose(pool: Pool, site_slot: int, slice_slot: int) -> None:
     """Make a cell a candidate, if it is not one and there is room."""
-    count = pool.count[0]
+    count = pool.size[0]
     if (
         site_slot >= 0
         and slice_slot >= 0
@@ -49,10 +49,10 @@ def propose(pool: Pool, site_slot: int, slice_slot: int) -> None:
     ):
         pool.taken[slice_slot, site_slot] = True
         pool.site_slots[count], pool.slice_slots[count] = site_slot, slice_slot
-        pool.count[0] += 1
+        pool.size[0] += 1
 
 
-@compiled_inner
+@compiled_inline
 def find(
     cells: Cells, pool: Pool, piece: int, query: np.ndarray, origin: np.ndarray, radius: float, wanted: int
 ) -> int:
@@ -64,16 +64,16 @@ def find(
 
 @compiled_inner
 def enlist_closest(cells: Cells, rules: Rules, pool: Pool, origin: np.ndarray) -> float:
-    """Start a pool with the closest sites. Returns the distance to the first: infinite if none is in reach."""
+    """Start a pool with the closest sites. Returns the distance to the first, or infinity."""
     clear(pool)
     radius = rules.reach if rules.bounded else np.inf
-    count = find(cells, pool, np.int64(ANY_SLICE), origin, origin, radius, np.int64(CLOSEST))
+    count = find(cells, pool, integer(ANY_SLICE), origin, origin, radius, integer(CLOSEST))
     if count == 0:
         return np.inf
     closest = np.sqrt(pool.found.squared[0])
     for i in range(count):
         if np.sqrt(pool.found.squared[i]) <= reach_of(rules, closest):
-            enlist(pool.sites, np.int64(pool.found.sites[i]), cells.site_points)
+            enlist(pool.sites, integer(pool.found.sites[i]), cells.site_points)
     return closest
 
 
@@ -100,7 +100,7 @@ def enlist_around(
         find(cells, pool, piece, origin, origin, reach, wanted)
     for i in range(max(count, probed)):
         if i < count:
-            enlist(pool.sites, np.int64(found.sites[i]), cells.site_points)
+            enlist(pool.sites, integer(found.sites[i]), cells.site_points)
         if i < probed:
             enlist(pool.sites, pool.probed[i], cells.site_points)
     return count
@@ -118,7 +118,7 @@ def _lopsided(cells: Cells, pool: Pool, origin: np.ndarray, count: int) -> bool:
     return offset > 0.09 * outer or pool.found.squared[0] > 0.2 * outer
 
 
-@compiled_inner
+@compiled_inline
 def _probe(
     cells: Cells,
     pool: Pool,
@@ -136,7 +136,7 @@ def _probe(
         for direction in range(len(directions)):
             for column in range(len(origin)):
                 pool.probe[column] = origin[column] + distance * directions[direction, column]
-            count = find(cells, pool, piece, pool.probe, origin, within, np.int64(PER_PROBE))
+            count = find(cells, pool, piece, pool.probe, origin, within, integer(PER_PROBE))
             for i in range(count):
                 pool.probed[total + i] = pool.found.sites[i]
             total += count
@@ -178,26 +178,26 @@ def slice_at(cells: Cells, rules: Rules, pool: Pool, row: int) -> int:
 def propose_all(cells: Cells, rules: Rules, pool: Pool, queries: Queries, site: int, reach: float) -> None:
     """Fill the pool with valid cells, once the closest sites are in it and the lines are walked."""
     origin, lined = queries.search_points[site], len(cells.lengths) > 0
-    home = slice_at(cells, rules, pool, np.int64(0))
+    home = slice_at(cells, rules, pool, integer(0))
     wanted = rules.neighbors + CLOSEST if lined else rules.candidates // 2
     if 2 * enlist_around(cells, rules, pool, queries, site, home, reach, wanted) < wanted and lined:
-        enlist_around(cells, rules, pool, queries, site, np.int64(ANY_SLICE), reach, wanted)
+        enlist_around(cells, rules, pool, queries, site, integer(ANY_SLICE), reach, wanted)
     for entry in range(len(rules.cross)):
-        if pool.count[0] >= rules.candidates:
+        if pool.size[0] >= rules.candidates:
             break
-        if rules.cross[entry, 0] < pool.sites.count[0]:
+        if rules.cross[entry, 0] < pool.sites.size[0]:
             _propose_valid(
                 cells, pool, rules.cross[entry, 0], slice_at(cells, rules, pool, rules.cross[entry, 1])
             )
     _propose_own_record(cells, rules, pool, home)
     for row in range(len(rules.template)):  # slices that hold other sites, as the swaths of a satellite do
-        piece, short = slice_at(cells, rules, pool, row), pool.count[0] < 2 * rules.neighbors
+        piece, short = slice_at(cells, rules, pool, row), pool.size[0] < 2 * rules.neighbors
         if row > 2 * len(cells.lengths) and not short:
             break
         if piece >= 0 and (short or not cells.valid[piece, pool.sites.indices[0]]):
             for i in range(find(cells, pool, piece, origin, origin, reach, rules.neighbors if short else 8)):
                 _propose_valid(
-                    cells, pool, enlist(pool.sites, np.int64(pool.found.sites[i]), cells.site_points), piece
+                    cells, pool, enlist(pool.sites, integer(pool.found.sites[i]), cells.site_points), piece
                 )
 
 
@@ -220,6 +220,6 @@ def _propose_own_record(cells: Cells, rules: Rules, pool: Pool, home: int) -> No
             seen = before if earlier else after
             if walk[rank] >= 0 and seen < 2 and cells.valid[piece, closest]:
                 before, after = before + earlier, after + (not earlier)
-                for slot in range(min(pool.sites.count[0], 1 + rules.neighbors // (3 + 5 * seen))):
+                for slot in range(min(pool.sites.size[0], 1 + rules.neighbors // (3 + 5 * seen))):
                     _propose_valid(cells, pool, slot, piece)
         stride *= cells.lengths[line]

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._compile import compiled_inner, compiled_loop
+from xvariography._compile import compiled_inline, compiled_inner, compiled_loop, integer
+from xvariography._references import reference
 from xvariography.kriging.search.candidates import (
     ANY_SLICE,
     enlist,
@@ -33,6 +34,9 @@ class Patterns(NamedTuple):
     exact: np.ndarray  # (target slices,) whether the offsets are the true ones
 
 
+NO_PATTERNS = Patterns(np.empty(0, int), np.empty((0, 0, 0)), np.empty((0, 0), int), np.empty(0, bool))
+
+
 @compiled_loop
 def search_nearest(
     tree: Tree,
@@ -46,6 +50,7 @@ def search_nearest(
     picks: Picks,
 ) -> None:
     """On one axis, take the nearest sites, unless the first is over √`gap` as far as the last."""
+    tree, found = reference(tree), reference(found)
     neighbors = picks.sites.shape[1]
     for target in range(len(points)):
         count = nearest(
@@ -59,7 +64,28 @@ def search_nearest(
 
 
 @compiled_loop
-def search_shared(
+def search_ranked(
+    model: Separable,
+    cells: Cells,
+    rules: Rules,
+    queries: Queries,
+    patterns: Patterns,
+    pool: Pool,
+    ranking: Ranking,
+    reuse: Reuse,
+    picks: Picks,
+    solved: Weights,
+) -> None:
+    """Decide every undecided target: by a shared ranking if there are patterns, else by one of its own."""
+    model, cells, rules, queries = reference(model), reference(cells), reference(rules), reference(queries)
+    pool, ranking, reuse = reference(pool), reference(ranking), reference(reuse)
+    if len(patterns.kinds):
+        _search_shared(model, cells, rules, queries, patterns, pool, ranking, reuse, picks, solved)
+    _search_each(model, cells, rules, queries, pool, ranking, picks)
+
+
+@compiled_inline
+def _search_shared(
     model: Separable,
     cells: Cells,
     rules: Rules,
@@ -80,11 +106,11 @@ def search_shared(
     for target in range(len(queries.sites)):
         piece = queries.slices[target]
         if queries.sites[target] != site or patterns.kinds[piece] != kind:
-            site, kind, reuse.count[0] = queries.sites[target], patterns.kinds[piece], 0
+            site, kind, reuse.size[0] = queries.sites[target], patterns.kinds[piece], 0
             usable = _start_shared(model, cells, rules, queries, site, patterns.points[kind], pool, ranking)
         count, step, slices = 0, 0, patterns.slices[piece]
         while usable and count < rules.neighbors:
-            if step == ranking.count[0] and not pick_next(model, rules, pool, ranking, seeds):
+            if step == ranking.size[0] and not pick_next(model, rules, pool, ranking, seeds):
                 break
             candidate = np.uint64(ranking.order[step])
             source_site = pool.sites.indices[pool.site_slots[candidate]]
@@ -101,7 +127,7 @@ def search_shared(
             solved.variances[target] = weigh(ranking, reuse, step, step - count, rules.mean_variance, weights)
 
 
-@compiled_inner
+@compiled_inline
 def _start_shared(
     model: Separable,
     cells: Cells,
@@ -116,19 +142,19 @@ def _start_shared(
     if not 0 < closest < np.inf:
         return False
     wanted = rules.neighbors + rules.neighbors // 2
-    enlist_around(cells, rules, pool, queries, site, np.int64(ANY_SLICE), reach_of(rules, closest), wanted)
+    enlist_around(cells, rules, pool, queries, site, integer(ANY_SLICE), reach_of(rules, closest), wanted)
     for entry in range(len(rules.cross)):
         slot, row = rules.cross[entry, 0], rules.cross[entry, 1]
-        if pool.count[0] >= rules.candidates:
+        if pool.size[0] >= rules.candidates:
             break
-        if slot < pool.sites.count[0] and row < len(offsets) - 1 and not np.isnan(offsets[row, 0]):
+        if slot < pool.sites.size[0] and row < len(offsets) - 1 and not np.isnan(offsets[row, 0]):
             propose(pool, slot, enlist(pool.slices, row, offsets))
     start_ranking(model, rules, pool, ranking, queries.site_points[site], offsets[-1], 0.0)
     return True
 
 
-@compiled_loop
-def search_each(
+@compiled_inline
+def _search_each(
     model: Separable, cells: Cells, rules: Rules, queries: Queries, pool: Pool, ranking: Ranking, picks: Picks
 ) -> None:
     """Rank the valid cells around each undecided target."""
@@ -150,14 +176,14 @@ def search_each(
         picks.counts[target] = count
 
 
-@compiled_inner
+@compiled_inline
 def _gather_candidates(
     cells: Cells, rules: Rules, queries: Queries, site: int, piece: int, pool: Pool
 ) -> float:
     """Fill the pool. Returns the distance to the closest site: infinite if nothing is in reach."""
     closest = enlist_closest(cells, rules, pool, queries.search_points[site])
     walk_lines(cells, rules, pool, queries.positions[piece])
-    home = slice_at(cells, rules, pool, np.int64(0))
+    home = slice_at(cells, rules, pool, integer(0))
     if closest == np.inf or home < 0:
         return np.inf
     hidden = rules.skip_own and closest == 0 and cells.valid[home, pool.sites.indices[0]]
@@ -173,7 +199,7 @@ def _gather_candidates(
 
 @compiled_inner
 def _assign_sectors(cells: Cells, rules: Rules, origin: np.ndarray, pool: Pool, ranking: Ranking) -> None:
-    for i in range(pool.count[0] if rules.per_sector > 0 else 0):
+    for i in range(pool.size[0] if rules.per_sector > 0 else 0):
         site, sector = pool.sites.indices[pool.site_slots[i]], 0
         for column in range(len(rules.periods)):
             offset = cells.coordinates[site, column] - origin[column]

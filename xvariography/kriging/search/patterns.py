@@ -41,7 +41,8 @@ def find_patterns(
 ) -> Patterns:
     """Describe the slices around targets at `positions` (slices, lines)."""
     template = template[:SHARED_ROWS]
-    slices, absent, offsets = np.zeros((len(positions), len(template)), dtype=np.int64), False, []
+    slices, offsets = np.zeros((len(positions), len(template)), dtype=np.int64), []
+    absent = np.zeros(slices.shape, dtype=np.bool_)
     exact = np.ones(len(positions), dtype=np.bool_)
     for number, (line, known) in enumerate(zip(setup.arrangement.lines, lines, strict=True)):
         indices, offset = _around(line, known, positions[:, number])

@@ -7,7 +7,7 @@ so the picks spread over sites, times and directions as far as the model says th
 
 import numpy as np
 
-from xvariography._compile import compiled_inner
+from xvariography._compile import compiled_inline, compiled_inner, integer
 from xvariography.kriging.lanes import LANES, load, spread, store, subtract_product
 from xvariography.kriging.search.state import Members, Pool, Ranking, Rules
 from xvariography.kriging.separable import Separable, Side, side_row
@@ -29,18 +29,16 @@ def start_ranking(
     noise: float,
 ) -> None:
     """Begin with no picks. A candidate at the target itself must be the first."""
-    count, on_sites = pool.count[0], len(site_point)
-    ranking.count[0] = 0
+    count, on_sites = pool.size[0], len(site_point)
+    ranking.size[0] = 0
     for members, side, point in (
         (pool.sites, model.sites, site_point),
         (pool.slices, model.slices, slice_point),
     ):
-        for slot in range(members.count[0]):
+        for slot in range(members.size[0]):
             members.row_of[slot] = -1
         members.row_of[-1] = 1
-        side_row(
-            side, point, members.points, members.count[0], ranking.squared, members.rows[0], ranking.work
-        )
+        side_row(side, point, members.points, members.size[0], ranking.squared, members.rows[0], ranking.work)
     for column in range(len(ranking.point) if len(model.joint.weights) else 0):
         members, slots = (
             (pool.sites, pool.site_slots) if column < on_sites else (pool.slices, pool.slice_slots)
@@ -69,7 +67,7 @@ def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking, seed
     The first `seeds` picks are the closest site in the nearest slices. Alone, such a value may tell
     little; but with it picked, its neighbours show how the site differs from its surroundings.
     """
-    count, step = pool.count[0], ranking.count[0]
+    count, step = pool.size[0], ranking.size[0]
     covariance, variance = ranking.covariance, ranking.variance
     best = _own_cell(pool, ranking) if step < seeds else -1
     if best < 0:
@@ -77,12 +75,12 @@ def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking, seed
     if best < 0 or step == len(ranking.order):
         return False
     ranking.order[step] = best
-    ranking.count[0] += 1
+    ranking.size[0] += 1
     if rules.informative:
         row = ranking.factor[step]
-        site_row = pool.sites.rows[_row(model.sites, pool.sites, np.int64(pool.site_slots[best]), ranking)]
+        site_row = pool.sites.rows[_row(model.sites, pool.sites, integer(pool.site_slots[best]), ranking)]
         slice_row = pool.slices.rows[
-            _row(model.slices, pool.slices, np.int64(pool.slice_slots[best]), ranking)
+            _row(model.slices, pool.slices, integer(pool.slice_slots[best]), ranking)
         ]
         for column in range(len(ranking.point)):
             ranking.point[column] = ranking.points[column, best]
@@ -103,7 +101,7 @@ def pick_next(model: Separable, rules: Rules, pool: Pool, ranking: Ranking, seed
 
 @compiled_inner
 def _own_cell(pool: Pool, ranking: Ranking) -> int:
-    for i in range(pool.count[0]):
+    for i in range(pool.size[0]):
         if pool.site_slots[i] == 0 and ranking.variance[i] < np.inf:
             return i
     return -1
@@ -135,7 +133,7 @@ def _best(rules: Rules, ranking: Ranking, count: int) -> int:
     return -1
 
 
-@compiled_inner
+@compiled_inline
 def _row(side: Side, members: Members, slot: int, ranking: Ranking) -> int:
     """Which of `members.rows` holds the covariances from a slot."""
     if members.row_of[slot] < 0:
@@ -144,11 +142,11 @@ def _row(side: Side, members: Members, slot: int, ranking: Ranking) -> int:
         for column in range(len(members.points)):
             ranking.point[column] = members.points[column, slot]
         out = members.rows[members.row_of[slot]]
-        side_row(side, ranking.point, members.points, members.count[0], ranking.squared, out, ranking.work)
+        side_row(side, ranking.point, members.points, members.size[0], ranking.squared, out, ranking.work)
     return members.row_of[slot]
 
 
-@compiled_inner
+@compiled_inline
 def _covariances(
     model: Separable,
     rules: Rules,
@@ -159,7 +157,7 @@ def _covariances(
     out: np.ndarray,
 ) -> None:
     """From one cell, given by its rows and by `ranking.point`, to every candidate."""
-    count, site_slots, slice_slots = pool.count[0], pool.site_slots, pool.slice_slots
+    count, site_slots, slice_slots = pool.size[0], pool.site_slots, pool.slice_slots
     joint = len(model.joint.weights) > 0
     if joint:
         squared_chords(model.joint.columns, ranking.point, ranking.points, count, ranking.squared)
@@ -205,8 +203,8 @@ def _eliminate(factor: np.ndarray, step: int, pivot: int, count: int) -> None:
 @compiled_inner
 def _close_sector(rules: Rules, ranking: Ranking, count: int) -> None:
     """If the last pick filled its sector, rule out the sector's other candidates."""
-    sector, filled = ranking.sectors[ranking.order[ranking.count[0] - 1]], 0
-    for step in range(ranking.count[0]):
+    sector, filled = ranking.sectors[ranking.order[ranking.size[0] - 1]], 0
+    for step in range(ranking.size[0]):
         filled += ranking.sectors[ranking.order[step]] == sector
     for i in range(count if filled >= rules.per_sector else 0):
         if ranking.sectors[i] == sector:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._compile import compiled_inner
+from xvariography._compile import compiled_inner, integer
 from xvariography.kriging.lanes import LANES, add_product, load, spread, store, total
 from xvariography.kriging.search.state import Ranking
 
@@ -19,7 +19,7 @@ _LEAST_PIVOT = 1e-7  # of the sill: a system nearer to singular is left to the g
 class Reuse(NamedTuple):
     """The inverse factor of the current ranking, and work space. Rows are padded with zeros."""
 
-    count: np.ndarray  # (1,) rows of W so far
+    size: np.ndarray  # (1,) rows of W so far
     inverse: np.ndarray  # (picks, width) W
     vectors: np.ndarray  # (picks + 3, width) the whitened target, ones and missing cells; the weights
     ones: np.ndarray  # (width,) W · 1
@@ -64,7 +64,7 @@ def weigh(
         for later in range(gap + 1, gaps + 2):
             share = scale * _dot(vectors, gap * width, later * width, start, span)
             _add(vectors, later * width, share, vectors, gap * width, start, span)
-    target, ones, zero = gaps * width, (gaps + 1) * width, np.int64(0)
+    target, ones, zero = gaps * width, (gaps + 1) * width, integer(0)
     variance = 1.0 + mean_variance - _dot(vectors, target, target, zero, span)
     if mean_variance > 0:  # ordinary kriging, whose weights the constant in the covariance does not change
         short, norm = 1.0 - _dot(vectors, target, ones, zero, span), _dot(vectors, ones, ones, zero, span)
@@ -88,7 +88,7 @@ def weigh(
 def _extend(ranking: Ranking, reuse: Reuse, steps: int) -> bool:
     """Invert the factor as far as `steps`. False if a pivot on the way is too small."""
     inverse, width = reuse.inverse, reuse.inverse.shape[1]
-    for i in range(reuse.count[0], steps):
+    for i in range(reuse.size[0], steps):
         scale = ranking.scales[i]
         if scale * scale * _LEAST_PIVOT > 1:
             return False
@@ -96,11 +96,11 @@ def _extend(ranking: Ranking, reuse: Reuse, steps: int) -> bool:
             inverse[i, j] = 0.0
         for j in range(i):
             weight = -scale * ranking.factor[j, ranking.order[i]]
-            _add(inverse, i * width, weight, inverse, j * width, np.int64(0), j + 1)
+            _add(inverse, i * width, weight, inverse, j * width, integer(0), j + 1)
         inverse[i, i], reuse.ones[i] = scale, 0.0
         for j in range(i + 1):
             reuse.ones[i] += inverse[i, j]
-        reuse.count[0] = i + 1
+        reuse.size[0] = i + 1
     return True
 
 

@@ -9,14 +9,14 @@ from xvariography.kriging.block import Block, embed_slices
 from xvariography.kriging.context import Setup
 from xvariography.kriging.method import MOST_NEIGHBORS
 from xvariography.kriging.search.candidates import CLOSEST, PER_PROBE, PROBE_RINGS
-from xvariography.kriging.search.passes import search_each, search_nearest, search_shared
+from xvariography.kriging.search.passes import NO_PATTERNS, search_nearest, search_ranked
 from xvariography.kriging.search.patterns import SHARED_ROWS, find_patterns, search_order
 from xvariography.kriging.search.picks import UNDECIDED, Picks, new_picks
 from xvariography.kriging.search.ranking import STRIP
 from xvariography.kriging.search.reuse import Weights, new_reuse, new_weights
 from xvariography.kriging.search.state import Cells, Members, Pool, Queries, Ranking, Rules
 from xvariography.kriging.search.tree import new_found
-from xvariography.kriging.separable import work_space
+from xvariography.models.evaluator import work_space
 
 
 class Searcher:
@@ -63,21 +63,10 @@ class Searcher:
             self.slice_points,
             self.positions,
         )
-        if self.patterns is not None:
-            reuse = new_reuse(len(self._work[1].order))
-            search_shared(
-                setup.separable,
-                cells,
-                rules,
-                queries,
-                self.patterns,
-                *self._work,
-                reuse,
-                picks,
-                solved or new_weights(0, 0),
-            )
-        if np.any(picks.counts == UNDECIDED):
-            search_each(setup.separable, cells, rules, queries, *self._work, picks)
+        pool, ranking = self._work
+        work = (pool, ranking, new_reuse(len(ranking.order) if self.patterns else 0))
+        patterns, solved = self.patterns or NO_PATTERNS, solved or new_weights(0, 0)
+        search_ranked(setup.separable, cells, rules, queries, patterns, *work, picks, solved)
         return picks
 
     @property
@@ -164,8 +153,11 @@ class Searcher:
             np.zeros(1, dtype=np.int64),
             np.empty(picks, dtype=np.int64),
             np.empty((picks, room)),
-            *np.empty((2, picks)),
-            *np.empty((3, room)),
+            np.empty(picks),
+            np.empty(picks),
+            np.empty(room),
+            np.empty(room),
+            np.empty(room),
             np.zeros(room, dtype=np.int64),
             np.zeros((columns[-1], room)),
             np.zeros(columns[-1]),

@@ -56,7 +56,7 @@ class Queries(NamedTuple):
 class Members(NamedTuple):
     """The distinct sites, or slices, among a target's candidates. Each has a slot."""
 
-    count: np.ndarray  # (1,)
+    size: np.ndarray  # (1,)
     indices: np.ndarray  # by slot
     slots: np.ndarray  # by index, or -1
     points: np.ndarray  # (columns, slots)
@@ -67,7 +67,7 @@ class Members(NamedTuple):
 class Pool(NamedTuple):
     """The candidates of one target."""
 
-    count: np.ndarray  # (1,)
+    size: np.ndarray  # (1,)
     sites: Members
     slices: Members
     site_slots: np.ndarray  # by candidate
@@ -82,7 +82,7 @@ class Pool(NamedTuple):
 class Ranking(NamedTuple):
     """A Cholesky factorisation over the candidates, pivoted on what each tells about the target."""
 
-    count: np.ndarray  # (1,)
+    size: np.ndarray  # (1,)
     order: np.ndarray  # the candidates picked so far
     factor: np.ndarray  # (picks, candidates)
     scales: np.ndarray  # (picks,) the reciprocal diagonal of the factor

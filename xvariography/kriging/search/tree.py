@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._compile import compiled_inner, compiled_loop
+from xvariography._compile import compiled_inline, compiled_inner, compiled_loop, integer
 from xvariography.kriging.lanes import LANES, add_product, load, spread, store, subtract
 
 LEAF = 2 * LANES
@@ -68,7 +68,7 @@ def nearest(
 ) -> int:
     """Find the valid sites nearest to `query`, within `radius` of it and the tree's limits of `origin`."""
     stack, gaps, first_leaf = found.stack, found.gaps, len(tree.leaves)
-    bound, count, depth = radius * radius * (1 + 1e-8), 0, 1
+    bound, count, depth = radius * radius * (1 + 1e-8), integer(0), 1
     stack[0], gaps[LEAF] = 1, 0.0
     while depth > 0:
         depth -= 1
@@ -179,7 +179,7 @@ def _split_all(tree: Tree, order: np.ndarray, spans: np.ndarray) -> None:
                 tree.leaves[node - first_leaf, column, position] = points[order[start + position], column]
 
 
-@compiled_inner
+@compiled_inline
 def _partition(points: np.ndarray, column: int, order: np.ndarray, low: int, high: int, middle: int) -> None:
     """Hoare's selection: nothing before `middle` is greater than anything from it on."""
     while low < high:

@@ -10,7 +10,9 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import special
 
+from xvariography.errors import XVariographyError
 from xvariography.models.flat import Distance, Leaf, Norm, Shape
+from xvariography.models.kernels import matern_correlation
 
 _STEP = 1 / 8  # of the cells in log k
 _CELLS = np.arange(-21, 140, _STEP)  # the roughest Matérn has 1e-6 of its variance beyond them
@@ -52,6 +54,10 @@ class Sampler:
 
 def frequencies(leaf: Leaf, sampler: Sampler) -> tuple[list[np.ndarray], np.ndarray]:
     """Per distance, frequencies in radians per unit, shaped (its dimension, count); and their weights."""
+    if leaf.function not in (None, matern_correlation):
+        raise XVariographyError(
+            "The model has a kernel whose spectrum is unknown, so it cannot be simulated."
+        )
     sizes = [_dimension(distance) for distance in leaf.distances]
     if leaf.shape == Shape.GNEITING:
         stacked, weights = _gneiting(leaf.parameters, sizes, sampler)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xvariography._compile import compiled_inner, compiled_loop
+from xvariography._references import reference
 from xvariography.kriging.lanes import (
     LANES,
     add_product,
@@ -20,8 +21,7 @@ from xvariography.kriging.lanes import (
     subtract_product,
 )
 from xvariography.kriging.search.picks import Picks
-from xvariography.kriging.separable import work_space
-from xvariography.models.evaluator import Program, evaluate
+from xvariography.models.evaluator import Program, evaluate, work_space
 
 
 class Covariances(NamedTuple):
@@ -78,6 +78,8 @@ def _solve_all(
     forms: np.ndarray,
     pivots: np.ndarray,
 ) -> None:
+    covariances = reference(covariances)
+    picks = reference(picks)
     systems, size, neighbors = sides.shape
     entries = _start(neighbors)
     for first in range(0, systems, LANES):

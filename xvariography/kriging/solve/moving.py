@@ -5,16 +5,17 @@ from functools import cached_property
 import numpy as np
 
 from xvariography._compile import compiled_loop
+from xvariography._references import reference
 from xvariography.kriging.block import Block
 from xvariography.kriging.context import Setup
 from xvariography.kriging.method import Flag
 from xvariography.kriging.search.picks import Picks, gather, some_picks
 from xvariography.kriging.search.reuse import Weights
-from xvariography.kriging.separable import tabulate, work_space
+from xvariography.kriging.separable import tabulate
 from xvariography.kriging.solve.lockstep import Covariances, quadratic_forms
 from xvariography.kriging.solve.support import Support
 from xvariography.kriging.solve.sweep import LEAST_PIVOT, RIDGE, Solution, sweep
-from xvariography.models.evaluator import Program, evaluate, squared_chords
+from xvariography.models.evaluator import Program, evaluate, squared_chords, work_space
 
 _MOST_TABULATED = 1_024  # sites, or slices, whose pairs are all evaluated in advance
 
@@ -142,6 +143,7 @@ def _cross(
     sides: np.ndarray,
 ) -> None:
     """The covariance of each target with its neighbours, into the first right-hand side."""
+    program = reference(program)
     on_sites = site_points.shape[1]
     for target in range(len(targets)):
         count, out = picks.counts[target], sides[target, 0]
