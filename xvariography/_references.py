@@ -4,6 +4,7 @@ numba passes a tuple by value, as seven or more arguments for each array in it. 
 spaces of kriging that doubles the time to compile, and slows every call.
 """
 
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -21,7 +22,7 @@ class _Reference(types.Type):
 
     @property
     def mangling_args(self) -> tuple[str, tuple[Any, ...]]:
-        return self.target.instance_class.__name__, ()  # numba numbers the specialisations anyway
+        return f"Reference{zlib.crc32(self.name.encode())}", ()  # in full, it would be thousands long
 
 
 @register_model(_Reference)
