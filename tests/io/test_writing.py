@@ -1,6 +1,7 @@
 import csv
 import errno
 import shutil
+import threading
 from collections import Counter
 
 import dask
@@ -25,6 +26,9 @@ def _fresh_counts():
     BROKEN.clear()
     with dask.config.set(num_workers=1):
         yield
+    for thread in threading.enumerate():  # a task that outlived a failed write would count in the next test
+        if thread.name.startswith("xvariography"):
+            thread.join()
 
 
 def _both(block):

@@ -41,7 +41,7 @@ def parse_dates(name: Hashable, texts: Any, order: DateOrder | None = None) -> n
     distinct = distinct[distinct != ""]
     iso = distinct.str.fullmatch(_ISO)
     dates = pd.to_datetime(distinct[iso], format="ISO8601", utc=True, errors="coerce").dropna()
-    result = np.full(found.size + 1, np.datetime64("NaT"), "M8[us]")
+    result = np.full(found.size + 1, np.datetime64("NaT", "us"), "M8[us]")
     result[dates.index] = dates.dt.tz_convert(None).to_numpy()
     rest = distinct.drop(dates.index)
     if rest.size:
@@ -102,7 +102,9 @@ def dates_from_parts(year: Any, month: Any, day: Any) -> np.ndarray:
     valid = (year % 1 == 0) & (np.abs(year) < 1e5) & np.isin(month, range(1, 13)) & np.isin(day, range(1, 32))
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("M8[M]")
     dates = months.astype("M8[D]") + np.where(valid, day - 1, 0).astype(np.int64)
-    return np.where(valid & (dates.astype("M8[M]") == months), dates, np.datetime64("NaT")).astype("M8[us]")
+    return np.where(valid & (dates.astype("M8[M]") == months), dates, np.datetime64("NaT", "us")).astype(
+        "M8[us]"
+    )
 
 
 def time_of_day(texts: pd.Series) -> np.ndarray:
@@ -129,4 +131,4 @@ def compact_dates(numbers: np.ndarray) -> np.ndarray | None:
     if np.isnat(dates).any():
         return None
     dates = dates + np.rint(distinct % 1 * 86400).astype("m8[s]")
-    return np.append(dates, np.datetime64("NaT"))[codes].reshape(numbers.shape)
+    return np.append(dates, np.datetime64("NaT", "us"))[codes].reshape(numbers.shape)

@@ -65,6 +65,9 @@ def current_workers() -> Iterator[Workers]:
     pool = ThreadPoolExecutor(count, "xvariography")
     try:
         yield _Threads(pool, count)
+    except Exception:  # leave no task at work behind an error; an interrupt does not wait
+        pool.shutdown(cancel_futures=True)
+        raise
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
 
