@@ -1,4 +1,4 @@
-"""Time and peak memory of the commands as data and targets grow, and what a second core gives.
+"""Time and peak memory of the commands as data and targets grow.
 
 Run ``python -m benchmarks.scale [--quick]``. The full size needs 13 GB in the temporary folder.
 """
@@ -88,14 +88,14 @@ def pipeline(folder: Path, shape: tuple[int, int, int, int]) -> dict[str, Cost]:
     }
 
 
-def krige_pm10(folder: Path, rows: int, columns: int, *options: object) -> Cost:
+def krige_pm10(folder: Path, rows: int, columns: int) -> Cost:
     """A year of daily PM10 maps."""
     model = folder / "pm10.json"
     if not model.exists():
         run("fit", PM10, "--var", "pm10", "--axes", "space=lat,lon", "--axes", "time=time", "-o", model)
     lat, lon = (",".join(map(str, np.linspace(*span))) for span in ((47.5, 55, rows), (6, 15, columns)))
     grid = ("--to", f"lat={lat}", "--to", f"lon={lon}")
-    return run("krige", PM10, "--var", "pm10", "--model", model, *grid, "-o", folder / "maps.nc", *options)
+    return run("krige", PM10, "--var", "pm10", "--model", model, *grid, "-o", folder / "maps.nc")
 
 
 def graph_seconds() -> float:
@@ -124,10 +124,6 @@ def table(folder: Path, quick: bool) -> Iterator[str]:
     few, many = krige_pm10(folder, side, side), krige_pm10(folder, 4 * side, 5 * side // 2)
     yield _row(f"PM10 onto {365 * side**2:,} targets", few)
     yield _row(f"PM10 onto {3650 * side**2:,} targets", many, few)
-    for option, kind in (("--threads", "thread"), ("--workers", "worker")):
-        one, two = (krige_pm10(folder, side, 2 * side, option, count) for count in (1, 2))
-        yield f"| PM10 onto {730 * side**2:,} targets, 1 {kind} | {one.seconds:.1f} | | |"
-        yield f"| The same on 2 {kind}s | {two.seconds:.1f} | | {one.seconds / two.seconds:.2f}× as fast |"
     yield f"| Building a graph of 10,000 chunks | {graph_seconds():.1f} | | |"
 
 

@@ -37,7 +37,7 @@ _KEYWORDS = {  # those of `Request` that each method can use
 _EFFORTS = {
     "joint": BINNED_EFFORT,
     "pairs": Effort(starts=6, start_size=5000, choice_size=30_000, precision=0.1),
-    "likelihood": Effort(starts=4, start_size=500, choice_size=3000, precision=1.0, iterations=100),
+    "likelihood": Effort(starts=4, start_size=500, choice_size=20_000, precision=1.0, iterations=100),
 }
 _DIRECTIONS = [0.0, 45.0, 90.0, 135.0]
 
