@@ -65,8 +65,10 @@ FORMS = {
 def test_forms_become_station_by_time(form):
     array = read_source(FORMS[form](stations())).array.sortby("station")
     assert array.dims == ("station", "time")
-    extra = ["Year", "Month", "Day", "index"]
-    xr.testing.assert_equal(array.drop_vars(extra, errors="ignore"), stations().v)
+    assert array.time.dtype.kind == "M"
+    extra, expected = ["Year", "Month", "Day", "index"], stations().v
+    array["time"] = array.time.astype(expected.time.dtype)  # pandas 2 tells equal dates apart by resolution
+    xr.testing.assert_equal(array.drop_vars(extra, errors="ignore"), expected)
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
