@@ -13,12 +13,12 @@ from xvariography._threads import single_threaded
 from xvariography.kriging.block import Block, index_sites, prepare_block
 from xvariography.kriging.context import Setup
 from xvariography.kriging.fields import Known, Wanted
-from xvariography.kriging.search.picks import Picks, gather, some_picks
+from xvariography.kriging.search.picks import Picks, gather
 from xvariography.kriging.search.searcher import Searcher
 from xvariography.kriging.simulation.field import Field
 from xvariography.kriging.solve.moving import MovingSolver
 from xvariography.kriging.solve.support import Support
-from xvariography.kriging.solve.sweep import LEAST_PIVOT, RIDGE, sweep
+from xvariography.kriging.solve.sweep import sweep
 from xvariography.kriging.targets import Targets
 from xvariography.kriging.task import predict, prepare
 
@@ -110,14 +110,11 @@ class _SharedSolver(MovingSolver):
         sides[:, 1 : 1 + count] -= levels[:, :, None]
         noise = np.zeros((len(sides), 1)) if block.noise is None else picked(block.noise) / setup.sill
         estimates = self._estimates(picks, sides, noise, functions) + levels.T
-        first = np.hstack([block.sites.points[picks.sites[:, 0]], block.slice_points[picks.slices[:, 0]]])
-        exact = np.all(first == support.points[:, 0], axis=1) & (noise[:, 0] == 0) & setup.interpolates
+        exact = self._at_observation(picks, support, noise) & setup.interpolates
         return np.where(exact, nearest.T, estimates), exact
 
     def _estimates(self, picks: Picks, sides: np.ndarray, noise: np.ndarray, functions: int) -> np.ndarray:
-        forms, pivots = self._forms(picks, sides, noise)
-        if len(rows := np.flatnonzero(~(pivots >= LEAST_PIVOT))):
-            forms[rows] = self._forms(some_picks(picks, rows), sides[rows], noise[rows] + RIDGE)[0]
+        forms, _ = self._regularized_forms(picks, sides, noise)
         drifts = range(1 + len(self._fields), sides.shape[1])
         own = [np.array([0, row, *drifts]) for row in range(1, drifts.start)]
         return np.array([sweep(forms[:, r[:, None], r], np.eye(1, functions), 0.0).estimate for r in own])

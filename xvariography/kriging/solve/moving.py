@@ -55,20 +55,14 @@ class MovingSolver:
         noise = np.zeros((len(sides), 1))
         if block.noise is not None:
             noise = gather(block.member(block.noise, member), picks) / setup.sill
-        forms, pivots = self._forms(picks, sides, noise)
-        singular = np.flatnonzero(~(pivots >= LEAST_PIVOT))
-        if len(singular):
-            forms[singular] = self._forms(
-                some_picks(picks, singular), sides[singular], noise[singular] + RIDGE
-            )[0]
+        forms, singular = self._regularized_forms(picks, sides, noise)
         estimate, variance, flag, multiplier = sweep(
             forms, np.eye(1, functions), 0.0 if method.trend else support.variance
         )
         flag[singular] = Flag.REGULARIZED
         estimate = estimate + level
         if setup.interpolates:
-            first = np.hstack([block.sites.points[picks.sites[:, 0]], block.slice_points[picks.slices[:, 0]]])
-            exact = np.all(first == support.points[:, 0], axis=1) & (noise[:, 0] == 0)
+            exact = self._at_observation(picks, support, noise)
             estimate[exact], variance[exact], flag[exact] = values[exact, 0], 0.0, Flag.KRIGED
         return Solution(estimate, variance, flag, multiplier)
 
@@ -92,6 +86,21 @@ class MovingSolver:
             ):
                 whole[rest] = part
         return solution
+
+    def _regularized_forms(
+        self, picks: Picks, sides: np.ndarray, noise: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The quadratic forms, and the systems that needed a ridge."""
+        forms, pivots = self._forms(picks, sides, noise)
+        if len(rows := np.flatnonzero(~(pivots >= LEAST_PIVOT))):
+            forms[rows] = self._forms(some_picks(picks, rows), sides[rows], noise[rows] + RIDGE)[0]
+        return forms, rows
+
+    def _at_observation(self, picks: Picks, support: Support, noise: np.ndarray) -> np.ndarray:
+        """Which targets lie at an error-free observation, which is then their first pick."""
+        block = self.block
+        first = np.hstack([block.sites.points[picks.sites[:, 0]], block.slice_points[picks.slices[:, 0]]])
+        return np.all(first == support.points[:, 0], axis=1) & (noise[:, 0] == 0)
 
     def _cross_covariances(self, picks: Picks, support: Support, sides: np.ndarray) -> None:
         program, width = self.setup.target_program, sides.shape[2]
