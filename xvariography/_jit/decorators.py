@@ -66,15 +66,7 @@ def compiled_inner(function: Function) -> Function:
     """
     if not _internals:
         return compiled(function)
-    return _internals.compiled_only_for_numba(function, _compile(function, _UNCOUNTED | _internals.UNWRAPPED))
-
-
-def compiled_inline(function: Function) -> Function:
-    """For a thin layer between large functions, which is pasted into its callers.
-
-    Every function is optimised together with all that it calls, so a layer less compiles them once less.
-    """
-    return _compile(function, (_UNCOUNTED | {"inline": "always"}) if _internals else {})
+    return _internals.compiled_only_for_numba(function, numba.njit(**_FLAGS | _internals.INNER)(function))
 
 
 def _compile(function: Function, flags: dict[str, Any]) -> Any:

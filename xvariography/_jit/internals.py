@@ -10,6 +10,8 @@ from llvmlite import ir
 from numba import types
 from numba.core.caching import FunctionCache
 from numba.core.cgutils import alloca_once_value, gep_inbounds, get_or_insert_function
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.core.cpu import CPUTargetOptions
 from numba.core.imputils import impl_ret_borrowed
 from numba.core.registry import CPUDispatcher
@@ -27,15 +29,56 @@ from xvariography._jit import primitives
 from xvariography._jit.primitives import LANES
 
 UNCOUNTED = {"_nrt": False}  # no reference counting, for a function that creates no array
-UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # no entry point for Python
+_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # no entry point for Python
 
 _NEEDED = {
-    CPUTargetOptions: [*UNCOUNTED, *UNWRAPPED],
+    CPUTargetOptions: [*UNCOUNTED, *_UNWRAPPED],
+    JITCodeLibrary: ["_optimize_final_module", "_finalize_final_module", "codegen"],
     CPUDispatcher: ["_numba_type_"],
     FunctionCache: ["save_overload"],
 }
 if _lacking := [name for owner, names in _NEEDED.items() for name in names if not hasattr(owner, name)]:
     raise ImportError(f"numba has no {_lacking[0]}")
+
+
+class _Unbuilt(JITCodeLibrary):
+    """Code that is only ever linked into its callers, and is optimised and made machine code there.
+
+    numba would do both for every function together with all that it calls, so once for each level of calls.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+    @property
+    def codegen(self) -> Any:
+        return _WithoutMachineCode(self._codegen)
+
+
+class _WithoutMachineCode:
+    """A code generator that does not try to write to the variables of a function that was never built."""
+
+    def __init__(self, codegen: Any) -> None:
+        self._codegen = codegen
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._codegen, name)
+
+    def set_env(self, *_: Any) -> None:
+        pass
+
+
+class _InnerCompiler(Compiler):
+    def compile_extra(self, func: Any) -> Any:
+        self.state.library = _Unbuilt(self.state.targetctx.codegen(), func.__qualname__)
+        return super().compile_extra(func)
+
+
+INNER = UNCOUNTED | _UNWRAPPED | {"pipeline_class": _InnerCompiler}
 
 
 def compiled_only_for_numba(function: Any, dispatcher: Any) -> Any:
@@ -93,10 +136,13 @@ def _twin(primitive: Any, *signatures: Any) -> Callable[..., Any]:
     return register
 
 
+def _intrinsic(builder: Any, name: str, *arguments: Any) -> Any:
+    kind = ir.FunctionType(_VECTOR, [_VECTOR] * len(arguments))
+    return builder.call(get_or_insert_function(builder.module, kind, f"llvm.{name}.v{LANES}f64"), arguments)
+
+
 def _fused(builder: Any, start: Any, first: Any, second: Any) -> Any:
-    kind = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-    function = get_or_insert_function(builder.module, kind, f"llvm.fmuladd.v{LANES}f64")
-    return builder.call(function, [first, second, start])
+    return _intrinsic(builder, "fmuladd", first, second, start)
 
 
 _ARRAYS = (types.float64[::1], types.float64[:, ::1])
@@ -104,6 +150,7 @@ _twin(primitives.load, *(_LANES(a, types.intp) for a in _ARRAYS))(lambda b, at: 
 _twin(primitives.store, *(types.none(a, types.intp, _LANES) for a in _ARRAYS))(
     lambda b, at, x: b.store(x, at, align=8)
 )
+_twin(primitives.root, _LANES(_LANES))(lambda b, x: _intrinsic(b, "sqrt", x))
 _twin(primitives.subtract, _LANES(_LANES, _LANES))(ir.IRBuilder.fsub)
 _twin(primitives.multiply, _LANES(_LANES, _LANES))(ir.IRBuilder.fmul)
 _twin(primitives.add_product, _LANES(_LANES, _LANES, _LANES))(_fused)
@@ -126,12 +173,17 @@ def _total(builder: Any, lanes: Any) -> Any:
     return builder.extract_element(lanes, ir.IntType(32)(0))
 
 
-@_twin(primitives.power_of_two, types.float64(types.float64))
+@_twin(primitives.power_of_two, _LANES(_LANES))
 def _power_of_two(builder: Any, rounded: Any) -> Any:
     """Move the lowest bits into the exponent."""
-    integer = ir.IntType(64)
-    biased = builder.add(builder.bitcast(rounded, integer), integer(1023))
-    return builder.bitcast(builder.shl(biased, integer(52)), ir.DoubleType())
+    integers = ir.VectorType(ir.IntType(64), LANES)
+    biased = builder.add(builder.bitcast(rounded, integers), integers([1023] * LANES))
+    return builder.bitcast(builder.shl(biased, integers([52] * LANES)), _VECTOR)
+
+
+@_twin(primitives.at_most, _LANES(_LANES, _LANES))
+def _at_most(builder: Any, lanes: Any, limit: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", lanes, limit), lanes, limit)
 
 
 class _Reference(types.Type):

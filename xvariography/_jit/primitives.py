@@ -53,7 +53,16 @@ def total(lanes: Any) -> float:
     return lanes.sum()
 
 
-def power_of_two(rounded: float) -> float:
+def root(lanes: Any) -> Any:
+    return np.sqrt(lanes)
+
+
+def at_most(lanes: Any, limit: Any) -> Any:
+    """The lesser of the two, and `limit` in place of NaN."""
+    return np.fmin(lanes, limit)
+
+
+def power_of_two(rounded: Any) -> Any:
     """2ⁿ, given n + `ROUNDER`."""
     return 2.0 ** (rounded - ROUNDER)
 
@@ -67,4 +76,17 @@ def reference(value: Value) -> Value:
     return value
 
 
-ALL = load, store, spread, subtract, multiply, add_product, subtract_product, total, power_of_two, reference
+ALL = (
+    load,
+    store,
+    spread,
+    subtract,
+    multiply,
+    add_product,
+    subtract_product,
+    total,
+    root,
+    at_most,
+    power_of_two,
+    reference,
+)

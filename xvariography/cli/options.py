@@ -137,7 +137,7 @@ kriging = together(
     click.option("--min-neighbors", type=int, metavar="N", help="A target with fewer is left missing."),
     keyword("--radius", "[AXIS=]LAG", "The greatest lag to a neighbour, as in space=200km or time=3d."),
     click.option("--max-per-sector", type=int, metavar="N", help="The most observations from a quadrant."),
-    choice("--search", "informative nearest", "How neighbours are picked."),
+    choice("--search", "auto informative nearest", "How neighbours are picked."),
     keyword("--mean", "NUMBER|NAME", "The known mean, for simple kriging."),
     keyword("--drift", "DEGREE|NAME,...", "A polynomial drift, or variables that the mean is linear in."),
     keyword("--error", "NUMBER|NAME", "The standard deviation of the measurement error."),

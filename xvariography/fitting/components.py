@@ -1,13 +1,14 @@
 """The correlation functions of a model being fitted, each with its own parameters."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from xvariography._jit.decorators import compiled_loop
+from xvariography._jit.primitives import LANES
 from xvariography.fitting.lags import Scales
 from xvariography.fitting.options import JOINT, KERNELS, Options
 from xvariography.fitting.parameters import Parameter, Values
@@ -62,6 +63,11 @@ class Ranged(Component):
         """The full name of one of its parameters."""
         return f"{self.slot}.{parameter}{self.rank + 1 if self.rank else ''}"
 
+    @property
+    def extras(self) -> list[str]:
+        """The full names of its kernel's parameters beside the range."""
+        return [self.name(name) for name in KERNELS[self.kernel][0]._extra]
+
     def parameters(self, options: Options, scales: Scales) -> list[Parameter]:
         cls, settled = KERNELS[self.kernel]
         first, power = self.axes[0], 2 if self.norm == "squared" else 1
@@ -96,12 +102,21 @@ class Ranged(Component):
         return Parameter(self.name(name), kind, least + 0.5, least, least + 20)
 
     def correlation(self, values: Values, chords: Chords) -> np.ndarray:
+        return self.curve(values)(np.square(self._distance(values, chords)))
+
+    def curve(self, values: Values) -> Callable[[np.ndarray], np.ndarray]:
+        """Its correlation as a function of squared distances."""
         form = self._build(values, 1.0, None)._form
-        radius = self._distance(values, chords) * (1 / (values[self.name("range")] * form.unit))
+        scale, numbers = (values[self.name("range")] * form.unit) ** -2, np.array([1.0, *form.parameters])
         tables = _NO_TABLE if form.function is None else tabulated(form.function, form.parameters)[None]
-        out = np.zeros(len(radius))
-        _correlate(int(form.shape), radius, np.array([1.0, *form.parameters]), tables, out)
-        return out
+
+        def correlation(squared: np.ndarray) -> np.ndarray:
+            scaled, out = np.zeros((2, len(squared) + LANES))
+            np.multiply(squared, scale, out=scaled[:-LANES])
+            _correlate(int(form.shape), scaled, numbers, tables, out)
+            return out[:-LANES]
+
+        return correlation
 
     def structure(self, values: Values, anisotropy: Anisotropy | None) -> Structure:
         return self._build(values, values[self.sill], anisotropy)
@@ -162,10 +177,10 @@ def anisotropy_parameters(options: Options) -> list[Parameter]:
 
 @compiled_loop
 def _correlate(
-    shape: int, radius: np.ndarray, numbers: np.ndarray, tables: np.ndarray, out: np.ndarray
+    shape: int, squared: np.ndarray, numbers: np.ndarray, tables: np.ndarray, out: np.ndarray
 ) -> None:
     # `shape - shape` is a plain integer, where a literal 0 would compile `correlate` a second time.
-    correlate(shape, radius, numbers, tables, shape - shape, len(radius), out)
+    correlate(shape, squared, numbers, tables, shape - shape, len(squared) - LANES, out)
 
 
 @compiled_loop

@@ -12,7 +12,7 @@ from xvariography.models.anisotropy import Anisotropy
 
 @dataclass(frozen=True, eq=False)
 class Lags:
-    """Chords (n,) by axis name. The first lag is zero on every axis.
+    """Chords (n,) by axis name. The first lag is zero on every axis. Without axes, it is the only one.
 
     An anisotropic axis also has `vectors` (dimension, n), in the embedding of `frame`.
     """
@@ -22,12 +22,24 @@ class Lags:
     vectors: np.ndarray | None = None
 
     def __len__(self) -> int:
-        return len(next(iter(self.chords.values())))
+        return len(next(iter(self.chords.values()), [0.0]))
 
     @cached_property
     def coincident(self) -> np.ndarray:
         """1 where the lag is zero on every axis, else 0."""
-        return np.all([chord == 0 for chord in self.chords.values()], axis=0).astype(np.float64)
+        return np.all([np.ones(len(self)), *(chord == 0 for chord in self.chords.values())], axis=0) * 1.0
+
+    @cached_property
+    def squares(self) -> dict[str, np.ndarray]:
+        """The squared chords."""
+        return {name: chord * chord for name, chord in self.chords.items()}
+
+    @cached_property
+    def monomials(self) -> np.ndarray:
+        """The products of each two components of `vectors`, in the order of an upper triangle."""
+        vectors = np.empty((0, len(self))) if self.vectors is None else self.vectors
+        first, second = np.triu_indices(len(vectors))
+        return vectors[first] * vectors[second]
 
     def stretched(self, anisotropy: Anisotropy | None) -> Mapping[str, np.ndarray]:
         """The chords under an anisotropy."""

@@ -1,12 +1,38 @@
 """Compiled loops of the conditional likelihood. They know lags only by their number in a table."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from xvariography._jit.decorators import compiled_loop, compiled_sum
+from xvariography._jit.decorators import compiled_inner, compiled_loop
+from xvariography._jit.primitives import (
+    LANES,
+    add_product,
+    load,
+    multiply,
+    reference,
+    spread,
+    store,
+    subtract_product,
+)
 
-STRIDE = 4  # parameters that are differentiated by in one pass
 _LEAST = 1e-13  # of a conditional variance, as a share of the sill
 _DROPPED_BITS = 10  # lags that agree to about 2e-13 are one lag
+
+
+class Factors(NamedTuple):
+    """Functions of one part of a lag, such as that in space. Each is to be multiplied by the other part's.
+
+    The products of the `covariances` add up to the covariance. Those of the `slopes` are derivatives of it.
+    """
+
+    covariances: np.ndarray  # (lags, terms)
+    slopes: np.ndarray  # (lags, whole lanes)
+
+
+def set_space(members: int, sides: int) -> np.ndarray:
+    """The work space of `krige_set`."""
+    return np.zeros((members + sides + 1, -(-members // LANES) * LANES))
 
 
 @compiled_loop
@@ -18,6 +44,7 @@ def number_lags(
     slots: np.ndarray,
     lags: np.ndarray,
     bits: np.ndarray,
+    twins: np.ndarray,
     index: np.ndarray,
 ) -> tuple[int, int]:
     """Number the distinct lags within sets until `lags` is full, and count the sets and lags done.
@@ -25,19 +52,26 @@ def number_lags(
     `points` is (sets, members, columns). A lag is a row of `lags`, to whose entry ``owners[column]`` each
     column adds its squared difference if `summed`, else its difference. `bits` views `lags` as integers,
     and `slots` is a hash table filled with -1. `index` gets each set's lower triangle, row by row.
+    `twins` is room for the first member at the same point as each.
     """
     found, mask = 0, len(slots) - 1
     for one in range(len(counts)):
         size = counts[one] + 1
         if found + size * (size + 1) // 2 > len(lags):
             return one, found
-        entry = 0
+        own, out = points[one], index[one]
         for p in range(size):
+            twins[p], row = _first_twin(own, p), p * (p + 1) >> 1
             for q in range(p + 1):
+                if twins[p] < p or twins[q] < q:
+                    high, low = max(twins[p], twins[q]), min(twins[p], twins[q])
+                    if high < p or low < q:
+                        out[row + q] = out[(high * (high + 1) >> 1) + low]
+                        continue
                 for k in range(lags.shape[1]):
                     lags[found, k] = 0.0
                 for column in range(len(owners)):
-                    difference = points[one, p, column] - points[one, q, column]
+                    difference = own[p, column] - own[q, column]
                     lags[found, owners[column]] += difference * difference if summed[column] else difference
                 code = 0
                 for k in range(lags.shape[1]):
@@ -54,38 +88,82 @@ def number_lags(
                 if slots[slot] < 0:
                     slots[slot] = found
                     found += 1
-                index[one, entry] = slots[slot]
-                entry += 1
+                out[row + q] = slots[slot]
     return len(counts), found
+
+
+@compiled_inner
+def _first_twin(points: np.ndarray, member: int) -> int:
+    for earlier in range(member):
+        column = 0
+        while column < points.shape[1] and points[earlier, column] == points[member, column]:
+            column += 1
+        if column == points.shape[1]:
+            return earlier
+    return member
 
 
 @compiled_loop
 def krige_sets(
-    covariance: np.ndarray,
-    slopes: np.ndarray,
-    index: np.ndarray,
+    first: Factors,
+    second: Factors,
+    numbers: np.ndarray,
+    others: np.ndarray,
     counts: np.ndarray,
     sides: np.ndarray,
     work: np.ndarray,
+    changes: np.ndarray,
     errors: np.ndarray,
     variances: np.ndarray,
 ) -> None:
-    """Each set's kriging error and variance, in column 0, and their derivatives in the later columns.
+    """Each set's kriging error and variance, in column 0, and in the later ones how each slope moves them.
 
-    `slopes` is (lags, a multiple of `STRIDE`). `sides` is (sets, 1 + drifts, members): the values, then
-    the drifts, with the held-out member at ``counts``. `work` has a row per member and per side.
+    `numbers` and `others` (sets, pairs) index the two parts of each lag. `sides` is (sets, 1 + drifts,
+    members): the values, then the drifts, with the held-out member at ``counts``.
     """
+    first, second = reference(first), reference(second)
+    terms, width = first.covariances.shape[1], first.slopes.shape[1]
     for one in range(len(counts)):
-        m, entry = counts[one], 0
+        m, entry, lag, other = counts[one], np.uint64(0), numbers[one], others[one]
         for p in range(m + 1):
+            row = work[p]
             for q in range(p + 1):
-                work[p, q] = covariance[index[one, entry]]
-                entry += 1
-        errors[one, 0], variances[one, 0] = krige_set(work, sides[one], m, _LEAST * covariance[0])
-        _differentiate(work, m, slopes, index[one], errors[one], variances[one])
+                own, further, total = first.covariances[lag[entry]], second.covariances[other[entry]], 0.0
+                for term in range(terms):
+                    total += own[term] * further[term]
+                row[q] = total
+                entry += np.uint64(1)
+        errors[one, 0], variances[one, 0] = krige_set(work, sides[one], m, _LEAST * work[0, 0])
+        pairs = _changes(work, m, changes)
+        by_variance, by_error = changes[0], changes[1]
+        for offset in range(0, width, LANES):
+            error = variance = spread(0.0)
+            for pair in range(pairs):
+                here, there = np.int64(lag[pair]) * width, np.int64(other[pair]) * width
+                slope = multiply(load(first.slopes, here + offset), load(second.slopes, there + offset))
+                variance = add_product(variance, spread(by_variance[pair]), slope)
+                error = subtract_product(error, spread(by_error[pair]), slope)
+            store(errors, one * (1 + width) + 1 + offset, error)
+            store(variances, one * (1 + width) + 1 + offset, variance)
 
 
-@compiled_loop
+@compiled_inner
+def _changes(work: np.ndarray, m: int, changes: np.ndarray) -> int:
+    """The variance changes by aᵀ dC a, and the error by −aᵀ dC b. Write what each pair's dC counts in both."""
+    a, b, width, entry = work[m], work[m + 1], changes.shape[1], 0
+    for p in range(m + 1):
+        for q in range(0, p + 1, LANES):
+            weights, duals = load(a, q), load(b, q)
+            store(changes, entry + q, multiply(spread(2 * a[p]), weights))
+            store(
+                changes, width + entry + q, add_product(multiply(spread(a[p]), duals), spread(b[p]), weights)
+            )
+        changes[0, entry + p], changes[1, entry + p] = a[p] * a[p], a[p] * b[p]
+        entry += p + 1
+    return entry
+
+
+@compiled_inner
 def krige_set(work: np.ndarray, sides: np.ndarray, m: int, least: float) -> tuple[float, float]:
     """The error and variance of member m, from the covariances in the lower triangle of `work`.
 
@@ -101,27 +179,31 @@ def krige_set(work: np.ndarray, sides: np.ndarray, m: int, least: float) -> tupl
     return error, variance
 
 
-@compiled_sum
+@compiled_inner
 def _factorize(work: np.ndarray, m: int, rows: int, least: float) -> None:
     """Cholesky's factor, with inverse pivots, which also whitens the rows from m on.
 
-    Column m is left undivided: it holds the simple kriging variance, and the error of each side.
+    Column m is left undivided: it holds the simple kriging variance, and the error of each side. Each column
+    is taken out of all later ones at once, from a copy in the last row. The upper triangle is never read.
     """
-    for q in range(m + 1):
-        inverse = 1.0
-        for p in range(q, rows):
-            total = work[p, q]
-            for k in range(q):
-                total -= work[p, k] * work[q, k]
-            if p > q:
-                work[p, q] = total * inverse
-            elif q < m:
-                work[p, q] = inverse = 1 / np.sqrt(max(total, least))
-            else:
-                work[p, q] = max(total, least)
+    column, width = work[len(work) - 1], work.shape[1]
+    for q in range(width):
+        column[q] = 0.0
+    for q in range(m):
+        inverse, start = 1 / np.sqrt(max(work[q, q], least)), (q + 1) & -LANES
+        work[q, q], column[q] = inverse, 0.0
+        for p in range(q + 1, m + 1):
+            column[p] = work[p, q] * inverse
+        for p in range(q + 1, rows):
+            weight = work[p, q] * inverse
+            for offset in range(start, min(p, m) + 1, LANES):
+                at = p * width + offset
+                store(work, at, subtract_product(load(work, at), spread(weight), load(column, offset)))
+            work[p, q] = weight
+    work[m, m] = max(work[m, m], least)
 
 
-@compiled_sum
+@compiled_inner
 def _remove_drifts(work: np.ndarray, m: int, rows: int) -> None:
     """From simple to universal kriging, one drift at a time by Gram-Schmidt. A zero drift is skipped."""
     for k in range(m + 2, rows):
@@ -134,49 +216,22 @@ def _remove_drifts(work: np.ndarray, m: int, rows: int) -> None:
             total = -work[k, m] if p == m else 0.0
             for q in range(0 if p == m else m):
                 total += work[k, q] * work[p, q]
+            total /= norm
             for q in range(m + 1):
-                work[p, q] -= total / norm * work[k, q]
+                work[p, q] -= total * work[k, q]
 
 
-@compiled_sum
+@compiled_inner
 def _solve_back(work: np.ndarray, m: int) -> None:
     """Turn row m into a, the kriging weights negated and then 1, and the next into the dual weights b."""
-    work[m, m], work[m + 1, m] = 1.0, 0.0
+    weights, duals = work[m], work[m + 1]
+    weights[m], duals[m] = 1.0, 0.0
     for p in range(m - 1, -1, -1):
-        weight, dual = work[m, p] * work[p, p], work[m + 1, p] * work[p, p]
-        work[m, p], work[m + 1, p] = -weight, dual
-        for q in range(p):
-            work[m, q] -= weight * work[p, q]
-            work[m + 1, q] -= dual * work[p, q]
-
-
-@compiled_sum
-def _differentiate(
-    work: np.ndarray, m: int, slopes: np.ndarray, index: np.ndarray, error: np.ndarray, variance: np.ndarray
-) -> None:
-    """The variance changes by aᵀ dC a and the error by −aᵀ dC b. Four parameters share each pass."""
-    a, b = work[m], work[m + 1]
-    for k in range(0, slopes.shape[1], STRIDE):
-        e0 = e1 = e2 = e3 = v0 = v1 = v2 = v3 = 0.0
-        entry = 0
-        for p in range(m + 1):
-            for q in range(p + 1):
-                square, cross = 2 * a[p] * a[q], a[p] * b[q] + a[q] * b[p]
-                if p == q:
-                    square, cross = square / 2, cross / 2
-                row = slopes[np.uint32(index[entry]), k:]
-                e0, e1, e2, e3 = (
-                    e0 - cross * row[0],
-                    e1 - cross * row[1],
-                    e2 - cross * row[2],
-                    e3 - cross * row[3],
-                )
-                v0, v1, v2, v3 = (
-                    v0 + square * row[0],
-                    v1 + square * row[1],
-                    v2 + square * row[2],
-                    v3 + square * row[3],
-                )
-                entry += 1
-        error[k + 1], error[k + 2], error[k + 3], error[k + 4] = e0, e1, e2, e3
-        variance[k + 1], variance[k + 2], variance[k + 3], variance[k + 4] = v0, v1, v2, v3
+        row = work[p]
+        weight, dual = weights[p] * row[p], duals[p] * row[p]
+        for q in range(p, (p | (LANES - 1)) + 1):
+            row[q] = 0.0
+        for q in range(0, p, LANES):
+            store(weights, q, subtract_product(load(weights, q), spread(weight), load(row, q)))
+            store(duals, q, subtract_product(load(duals, q), spread(dual), load(row, q)))
+        weights[p], duals[p] = -weight, dual

@@ -1,7 +1,7 @@
 """Conditioning sets, and their preparation: the distinct lags that a model must be evaluated at."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -61,46 +61,68 @@ def gathered_sets(
 
 
 class Batch(NamedTuple):
-    """Some nearby sets, as `krige_sets` takes them."""
+    """Some nearby sets, as `krige_sets` takes them. Each lag has two parts, and the second may be empty."""
 
     rows: np.ndarray  # of `Sets.members`
-    lags: Lags
+    lags: tuple[Lags, Lags]
     sample: np.ndarray  # (sets,) half the mean squared difference between the held-out value and the others
-    numbers: np.ndarray  # of the lags within each set
+    numbers: tuple[np.ndarray, np.ndarray]  # of the lags within each set
     counts: np.ndarray
     sides: np.ndarray
 
 
-def batches(sets: Sets, anisotropic: Axis | None) -> Iterator[Batch]:
-    """The sets in batches. Grids, networks and overlapping sets repeat lags, and each is kept once."""
-    order = _nearby_first(sets)
-    width = sets.members.shape[1]
-    pairs = width * (width + 1) // 2
-    owners, summed = _lag_columns(sets.axes, anisotropic)
-    table = np.empty((_LAGS_PER_BATCH + pairs, owners[-1] + 1))
+def batches(sets: Sets, anisotropic: Axis | None, lines: int = 0) -> Iterator[Batch]:
+    """The sets in batches. Grids, networks and overlapping sets repeat lags, and each is kept once.
+
+    The last `lines` axes make the second part of a lag. Each part repeats far more often than the whole.
+    """
+    first = replace(sets, axes=sets.axes[: len(sets.axes) - lines])
+    order, parts = _nearby_first(first), (first, replace(sets, axes=sets.axes[len(first.axes) :]))
     for start in range(0, len(order), _SETS_AT_ONCE):
         rows = order[start : start + _SETS_AT_ONCE]
         members, counts = _packed(sets.members[rows])
-        used, inverse = np.unique(members, return_inverse=True)
-        points = np.concatenate(_embedded(sets, used), axis=-1)[inverse.reshape(members.shape)]
+        points = [
+            np.concatenate([np.empty((*members.shape, 0)), *_embedded(p, members)], axis=-1) for p in parts
+        ]
         sides = _sides(sets, members, counts)
-        sample = 0.5 * np.sum(sides[:, 0] ** 2, axis=1) / counts
-        index, first = np.zeros((len(rows), pairs), dtype=np.int32), 0
-        while first < len(rows):
-            slots = np.full(1 << (2 * len(table)).bit_length(), -1, dtype=np.int32)
-            done, found = number_lags(
-                points[first:],
-                counts[first:],
-                owners,
-                summed,
-                slots,
-                table,
-                table.view(np.int64),
-                index[first:],
+        sample, top = 0.5 * np.sum(sides[:, 0] ** 2, axis=1) / counts, 0
+        index = np.zeros((2, len(rows), members.shape[1] * (members.shape[1] + 1) // 2), dtype=np.uint32)
+        while top < len(rows):
+            run, lags = slice(top, len(rows)), []
+            for part, own, numbers in zip(parts, points, index, strict=True):
+                done, found = _numbered(part.axes, anisotropic, own[run], counts[run], numbers[run])
+                run, lags = slice(top, top + done), [*lags, found]
+            top = run.stop
+            yield Batch(
+                rows[run],
+                (lags[0], lags[1]),
+                sample[run],
+                (index[0, run], index[1, run]),
+                counts[run],
+                sides[run],
             )
-            part, first = slice(first, first + done), first + done
-            lags = _as_lags(table[:found].T.copy(), sets.axes, anisotropic)
-            yield Batch(rows[part], lags, sample[part], index[part], counts[part], sides[part])
+
+
+def _numbered(
+    axes: tuple[Axis, ...],
+    anisotropic: Axis | None,
+    points: np.ndarray,
+    counts: np.ndarray,
+    index: np.ndarray,
+) -> tuple[int, Lags]:
+    """Number the lags of as many sets as a batch has room for. Returns how many those are, and their lags."""
+    if not axes:
+        return len(counts), Lags({})
+    owners, summed = _lag_columns(axes, anisotropic)
+    table = np.empty((_LAGS_PER_BATCH + index.shape[1], owners[-1] + 1))
+    slots, twins = (
+        np.full(1 << (2 * len(table)).bit_length(), -1, np.int32),
+        np.empty(points.shape[1], np.int64),
+    )
+    done, found = number_lags(
+        points, counts, owners, summed, slots, table, table.view(np.int64), twins, index
+    )
+    return done, _as_lags(table[:found].T.copy(), axes, anisotropic if anisotropic in axes else None)
 
 
 def _embedded(sets: Sets, index: np.ndarray) -> list[np.ndarray]:

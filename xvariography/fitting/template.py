@@ -1,6 +1,6 @@
 """A model with free parameters: its covariance and derivatives at any lags, and the model itself."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -40,13 +40,13 @@ class Template:
         self.options, self.scales, self.floor = options, scales, floor
         self.family = self._family()
         self.components = [component for group in self.family.groups for component in group]
-        self._stretch = anisotropy_parameters(options)
-        self._stretched = [component.is_stretched(options) for component in self.components]
+        self.stretch = anisotropy_parameters(options)
+        self.stretched = [component.is_stretched(options) for component in self.components]
         inputs = [
-            c.parameters(options, scales) + (self._stretch if stretched else [])
-            for c, stretched in zip(self.components, self._stretched, strict=True)
+            c.parameters(options, scales) + (self.stretch if stretched else [])
+            for c, stretched in zip(self.components, self.stretched, strict=True)
         ]
-        self._inputs = [{parameter.name for parameter in own} for own in inputs]
+        self.inputs = [{parameter.name for parameter in own} for own in inputs]
         nugget = Parameter("nugget", "variance", 0.05 * scales.variance, unit=scales.variance)
         everything = [*self.family.parameters(scales.variance), nugget, *(p for own in inputs for p in own)]
         parameters = {parameter.name: parameter for parameter in everything}
@@ -84,20 +84,17 @@ class Template:
             if name in values:
                 values[name] = min(max(values[name], lower), upper)
         anisotropy = self.anisotropy(values)
-        if anisotropy and anisotropy._is_planar and self._stretch[0].name not in self.options.limits:
+        if anisotropy and anisotropy._is_planar and self.stretch[0].name not in self.options.limits:
             anisotropy = anisotropy._replace(azimuth=anisotropy.azimuth % 180)
         return self.family.build(values, anisotropy)
 
     def at(self, x: np.ndarray, padding: int = 0) -> Callable[[Lags], tuple[np.ndarray, np.ndarray]]:
         """A function of lags that gives the covariances (n,) and their derivatives (n, free + padding)."""
-        coefficients, slopes = self.differentiate(self._coefficients, x)
+        coefficients, slopes = self.differentiate(self.coefficients, x)
         terms, values = len(self.family.terms), self.space.values(x)
-        moved, steps = [], []
-        for index in np.flatnonzero(~self.space.is_variance):
-            step = np.zeros(len(x))
-            step[index] = _STEP if x[index] + _STEP <= self.space.upper[index] else -_STEP
-            moved.append((self.space.names[index], self.space.values(x + step)))
-            steps.append(step / _STEP**2)
+        nudged = list(self.nudged(x))
+        moved = [(self.space.names[index], nearby) for index, _, nearby in nudged]
+        steps = [np.eye(len(x))[index] / step for index, step, _ in nudged]
         chain = np.vstack([slopes, *steps]) @ np.eye(len(x), len(x) + padding)
 
         def evaluate(lags: Lags) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +103,13 @@ class Template:
 
         return evaluate
 
-    def _coefficients(self, values: Values) -> list[Any]:
+    def nudged(self, x: np.ndarray) -> Iterator[tuple[int, float, Values]]:
+        """For each coordinate that enters a correlation: its number, a small step, and the values there."""
+        for index in np.flatnonzero(~self.space.is_variance):
+            step = _STEP if x[index] + _STEP <= self.space.upper[index] else -_STEP
+            yield int(index), step, self.space.values(x + step * (np.arange(len(x)) == index))
+
+    def coefficients(self, values: Values) -> list[Any]:
         """The weights of the terms, the joint nugget, and the shares of the components."""
         weights = self.family.weights(values)
         shares = [share for group in self.family.shares(values) for share in group]
@@ -120,7 +123,7 @@ class Template:
         owners = [index for index, group in enumerate(family.groups) for _ in group]
         correlations = [
             component.correlation(values, chords if stretched else lags.chords)
-            for component, stretched in zip(self.components, self._stretched, strict=True)
+            for component, stretched in zip(self.components, self.stretched, strict=True)
         ]
         mixtures: list[Any] = [0.0] * len(family.groups)
         for owner, share, correlation in zip(owners, shares, correlations, strict=True):
@@ -131,18 +134,18 @@ class Template:
         for row, owner, correlation in zip(rows[len(weights) + 1 :], owners, correlations, strict=False):
             np.multiply(cofactors[owner], correlation, out=row)
         for row, (name, nearby) in zip(rows[len(rows) - len(moved) :], moved, strict=True):
-            turned = any(parameter.name == name for parameter in self._stretch)
+            turned = any(parameter.name == name for parameter in self.stretch)
             nearby_chords = lags.stretched(self.anisotropy(nearby)) if turned else chords
             for index, component in enumerate(self.components):
-                if name in self._inputs[index] and shares[index]:
-                    own = nearby_chords if self._stretched[index] else lags.chords
+                if name in self.inputs[index] and shares[index]:
+                    own = nearby_chords if self.stretched[index] else lags.chords
                     change = component.correlation(nearby, own) - correlations[index]
                     row += change * cofactors[owners[index]] * shares[index]
         return rows
 
     def anisotropy(self, values: Values) -> Anisotropy | None:
         """The anisotropy at some values, if an axis has one."""
-        shape = {parameter.name.rpartition(".")[2]: values[parameter.name] for parameter in self._stretch}
+        shape = {parameter.name.rpartition(".")[2]: values[parameter.name] for parameter in self.stretch}
         return Anisotropy(**shape, center=self.options.center) if shape else None
 
     def _family(self) -> Family:

@@ -36,7 +36,7 @@ class KrigingKeywords(TypedDict, total=False):
     min_neighbors: int
     radius: Any
     max_per_sector: int | None
-    search: Literal["informative", "nearest"]
+    search: Literal["auto", "informative", "nearest"]
     mean: Field | tuple[Field, Field] | None
     drift: Drift
     trend: bool
@@ -65,7 +65,7 @@ class Options:
     min_neighbors: int = 1
     radius: Any = None
     max_per_sector: int | None = None
-    search: Literal["informative", "nearest"] = "informative"
+    search: Literal["auto", "informative", "nearest"] = "auto"
     mean: Field | tuple[Field, Field] | None = None
     drift: Drift = None
     trend: bool = False
@@ -104,8 +104,10 @@ class Options:
                 )
         if self.neighbors != "all" and self.min_neighbors > self.neighbors:
             raise XVariographyError(f"min_neighbors={self.min_neighbors} exceeds neighbors={self.neighbors}.")
-        if self.search not in ("informative", "nearest"):
-            raise XVariographyError(f"search must be 'informative' or 'nearest', but is {self.search!r}.")
+        if self.search not in ("auto", "informative", "nearest"):
+            raise XVariographyError(
+                f"search must be 'auto', 'informative' or 'nearest', but is {self.search!r}."
+            )
         if self.mean is not None and (self.drift is not None or self.trend):
             raise XVariographyError(
                 "mean says that the mean is known, but drift and trend estimate it. Give one."
@@ -121,12 +123,20 @@ class Options:
         for name in keywords:
             if name not in names:
                 raise TypeError(f"Unexpected keyword {name!r}. The kriging keywords are: {', '.join(names)}.")
-        return cls(**keywords)
+        return cls(**({"search": "informative"} if "neighbors" in keywords else {}) | dict(keywords))
+
+    @property
+    def may_share(self) -> bool:
+        """Whether nothing speaks of a target's own neighbourhood, so that targets may share one."""
+        own = (self.neighbors, self.min_neighbors, self.radius, self.max_per_sector, self.secondary)
+        return self.search == "auto" and own[:2] == (DEFAULT_NEIGHBORS, 1) and all(o is None for o in own[2:])
 
     def recorded(self, model: Model, further: Mapping[str, Any]) -> dict[str, str]:
         """A result's attributes: the model, the neighbourhood, other choices off their default, and more."""
         always, never = ("neighbors", "search"), ("model", "axes", "chunks")
         given = vars(self) | {"barrier": None if self.barrier is None else model._attached("barrier")}
+        if self.search == "auto" and not (self.may_share and model._attached("tiles")):
+            given["search"] = "informative"
         chosen = {
             field.name: plain(given[field.name])
             for field in fields(self)

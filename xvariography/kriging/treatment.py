@@ -11,7 +11,7 @@ from xvariography.distribution.predictive import NO_LIMITS, Family, Limits
 from xvariography.distribution.stored import Calibration, ChosenScale, Distribution, Tracks
 from xvariography.errors import XVariographyError
 from xvariography.kriging.core.arrays import Known, Kriged
-from xvariography.kriging.core.method import Method
+from xvariography.kriging.core.method import Method, Sharing
 from xvariography.kriging.options import Options
 from xvariography.models.base import Model
 from xvariography.transforms.scales import Identity, Scale, by_value
@@ -51,6 +51,23 @@ def transform_for(options: Options) -> Any:
     return stored.transform or options.transform
 
 
+def _sharing_of(model: Model) -> Sharing | None:
+    """How targets share their neighbours under a model, if its fit found that they can."""
+    if (stored := model._attached("tiles")) is None:
+        return None
+    numbers = [stored.get(name) for name in vars(Sharing())]
+    if not all(isinstance(number, float) and 0 < number < np.inf for number in numbers):
+        raise XVariographyError(f"The model's tiles are damaged: {dict(stored)}. Fit it again.")
+    return Sharing(*numbers)
+
+
+def with_sharing(model: Model, sharing: Sharing | None) -> Model:
+    """The model, carrying that."""
+    return (
+        model._attach("tiles", "near targets share their neighbours", **vars(sharing)) if sharing else model
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class Treatment:
     """The default is that of a plain covariance: normal errors with the kriging variance.
@@ -65,6 +82,7 @@ class Treatment:
     tame: Limits | None = None
     circle: Circle | None = None
     tracks: Tracks | None = None
+    sharing: Sharing | None = None
 
     @classmethod
     def of(cls, model: Model, options: Options) -> "Treatment":
@@ -86,7 +104,8 @@ class Treatment:
             low, high = (float(chosen.scale.limit(end, 0)) for end in tame)
             tame = (low if tame[0] > chosen.lowest else -np.inf, high)
         dry_spells = stored.dry_spells and same_floor and options.error is None
-        return cls(limits, calibration, chosen, dry_spells, tame, stored.circle, stored.tracks)
+        sharing = _sharing_of(model) if options.may_share else None
+        return cls(limits, calibration, chosen, dry_spells, tame, stored.circle, stored.tracks, sharing)
 
     def stationary(self) -> "Treatment":
         """The same with normal errors, and the kriging variance as it is."""
@@ -108,7 +127,9 @@ class Treatment:
 
     def method(self, method: Method) -> Method:
         """The method with what this treatment needs of kriging."""
-        return replace(method, roughness=self.calibration.local is not None, tame=self.tame)
+        return replace(
+            method, roughness=self.calibration.local is not None, tame=self.tame, sharing=self.sharing
+        )
 
     def fields(self, known: Known) -> list[Known]:
         """What is kriged: the values on the chosen scale, or the cosines and sines of directions."""

@@ -25,6 +25,7 @@ VERSIONS = {
     "station_covariances": 1,
     "secondary": 1,
     "barrier": 1,
+    "tiles": 1,
 }
 # These only describe a fit. They change no estimate, and stop being true when the covariance is changed.
 OF_THE_FIT = {"held_out", "predictive"}

@@ -8,7 +8,7 @@ import numpy as np
 
 from xvariography._jit.decorators import compiled_inner, compiled_loop
 from xvariography._jit.primitives import reference
-from xvariography.models.flat import Distance, FlatModel, Leaf, Shape
+from xvariography.models.flat import Distance, FlatModel, Leaf, Norm, Shape
 from xvariography.models.shapes import TABLE_NODES, TABLE_START, TABLE_STEP, correlate, correlate_gneiting
 
 BLOCK = 256  # lags evaluated at a time, so that the scratch rows stay in the first-level cache
@@ -77,7 +77,7 @@ def covariance_matrix(program: Program, first: np.ndarray, second: np.ndarray) -
 
 def work_space(*programs: Program) -> np.ndarray:
     """A work array large enough to evaluate any of the programs."""
-    return np.empty((max(program.mixtures for program in programs) + 2, BLOCK))
+    return np.zeros((max(program.mixtures for program in programs) + 2, BLOCK))
 
 
 @compiled_inner
@@ -144,30 +144,29 @@ def _evaluate_mixtures(
                 space, scales[leaf, first], time, scales[leaf, second], numbers[leaf], size, row
             )
         else:
-            _combine(squared, start, size, scales[leaf], leaves[leaf, 1], leaves[leaf, 2], radius)
+            _combine(squared, start, size, scales[leaf], leaves[leaf, 2], radius)
             correlate(leaves[leaf, 1], radius, numbers[leaf], program.tables, leaves[leaf, 5], size, row)
 
 
 @compiled_inner
 def _combine(
-    squared: np.ndarray, start: int, size: int, scales: np.ndarray, shape: int, norm: int, radius: np.ndarray
+    squared: np.ndarray, start: int, size: int, scales: np.ndarray, norm: int, out: np.ndarray
 ) -> None:
-    """The scaled distance of one leaf. A nugget asks only whether it is zero, so it skips the root."""
-    for i in range(size):
-        radius[i] = 0.0
+    """The square of one leaf's scaled distance."""
+    fresh = True
     for distance in range(len(scales)):
         scale, row = scales[distance], squared[distance, start:]
         if scale == 0:
             continue
-        if norm == 1:
+        if norm == Norm.MANHATTAN.value:
             for i in range(size):
-                radius[i] += np.sqrt(scale * row[i])
+                out[i] = (0.0 if fresh else out[i]) + np.sqrt(scale * row[i])
         else:
             for i in range(size):
-                radius[i] += scale * row[i]
-    if norm == 0 and shape != Shape.NUGGET.value:
-        for i in range(size):
-            radius[i] = np.sqrt(radius[i])
+                out[i] = (0.0 if fresh else out[i]) + scale * row[i]
+        fresh = False
+    for i in range(size if fresh or norm != Norm.EUCLIDEAN.value else 0):
+        out[i] = 0.0 if fresh else out[i] * out[i]
 
 
 @compiled_inner

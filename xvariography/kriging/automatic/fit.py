@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xvariography._memory import remembering
 from xvariography._threads import single_threaded
 from xvariography.distribution.circle import Circle, components, direction, nearest_turn, turn_of
 from xvariography.distribution.learning import Trials
@@ -12,6 +13,7 @@ from xvariography.distribution.predictive import NO_LIMITS, Family, Limits
 from xvariography.distribution.stored import ChosenScale, Distribution, Tracks
 from xvariography.geometry.observations import Layout
 from xvariography.io.read.source import Source
+from xvariography.kriging.automatic.holdouts import Held
 from xvariography.kriging.automatic.joint.fit import coregionalized
 from xvariography.kriging.automatic.model import fit_covariance, held_out_setup
 from xvariography.kriging.automatic.sample import Sample, read_sample
@@ -22,12 +24,13 @@ from xvariography.kriging.automatic.scales import (
     on_scale,
     rescaled,
 )
+from xvariography.kriging.automatic.sharing import sharing_for
 from xvariography.kriging.automatic.tracks import offset_variance
 from xvariography.kriging.automatic.trials import run_trials
 from xvariography.kriging.core.arrays import Known
 from xvariography.kriging.options import DEFAULT_NEIGHBORS, Options
 from xvariography.kriging.secondary.reading import refuse_secondary
-from xvariography.kriging.treatment import given, may_choose_scale, off_the_circle
+from xvariography.kriging.treatment import given, may_choose_scale, off_the_circle, with_sharing
 from xvariography.models.base import Model
 from xvariography.transforms.scales import Identity, NormalScores, Scale
 
@@ -40,24 +43,30 @@ def automatic_model(source: Source, known: Known, scale: Scale | None, options: 
 
     `known` is what the options make of the source, and `scale` is that of the option `transform`.
     """
-    sample, turn = read_sample(source, known), turn_of(source.array.attrs)
-    with single_threaded():
-        if turn and not off_the_circle(options):
-            refuse_secondary(source, "The automatic model of directions")
-            return _for_directions(
-                known.layout, sample.parts, (-turn / 2 if sample.values.min() < 0 else 0.0, turn)
-            )
-        as_read = not given(options, (*_RESIDUALS, "transform"))
-        sample = sample.without_wild(_limits(source, sample, scale, options) if as_read else NO_LIMITS)
-        limits = _limits(source, sample, scale, options)
-        dry_spells = piles_up(sample.values, limits[0])
-        start = Distribution(limits, options.transform or None, dry_spells=dry_spells, tame=sample.tame)
-        if offsets := offset_variance(sample.parts[0]):
-            return _for_tracks(sample, start, offsets)
-        if given(options, _RESIDUALS) or isinstance(scale, NormalScores):
-            return _for_residuals(sample, start)
-        candidates = candidate_scales(sample.values, limits) if may_choose_scale(options) else []
-        return _for_values(sample, start, scale or Identity(), candidates)
+    with single_threaded(), remembering():
+        sample = read_sample(source, known)
+        model = _for_sample(sample, scale, options)
+        return with_sharing(model, sharing_for(model, sample.parts)) if options.may_share else model
+
+
+def _for_sample(sample: Sample, scale: Scale | None, options: Options) -> Model:
+    source, turn = sample.source, turn_of(sample.source.array.attrs)
+    if turn and not off_the_circle(options):
+        refuse_secondary(source, "The automatic model of directions")
+        return _for_directions(
+            source.layout, sample.parts, (-turn / 2 if sample.values.min() < 0 else 0.0, turn)
+        )
+    as_read = not given(options, (*_RESIDUALS, "transform"))
+    sample = sample.without_wild(_limits(source, sample, scale, options) if as_read else NO_LIMITS)
+    limits = _limits(source, sample, scale, options)
+    dry_spells = piles_up(sample.values, limits[0])
+    start = Distribution(limits, options.transform or None, dry_spells=dry_spells, tame=sample.tame)
+    if offsets := offset_variance(sample.parts[0]):
+        return _for_tracks(sample, start, offsets)
+    if given(options, _RESIDUALS) or isinstance(scale, NormalScores):
+        return _for_residuals(sample, start)
+    candidates = candidate_scales(sample.values, limits) if may_choose_scale(options) else []
+    return _for_values(sample, start, scale or Identity(), candidates)
 
 
 def _limits(source: Source, sample: Sample, scale: Scale | None, options: Options) -> Limits:
@@ -66,8 +75,11 @@ def _limits(source: Source, sample: Sample, scale: Scale | None, options: Option
     return read_limits(options.limits) or infer_limits(sample.values, source.name, source.array.attrs)
 
 
-def _trials(layout: Layout, model: Model, parts: list[Known], dry: float | None = None) -> list[Trials]:
-    return run_trials(held_out_setup(layout, model, DEFAULT_NEIGHBORS), parts, _trial_count(parts, dry), dry)
+def _trials(
+    layout: Layout, model: Model, parts: list[Known], held: list[Held] | None = None, dry: float | None = None
+) -> list[Trials]:
+    cells = held if held and dry is None else _trial_count(parts, dry)
+    return run_trials(held_out_setup(layout, model, DEFAULT_NEIGHBORS), parts, cells, dry)
 
 
 def _trial_count(parts: list[Known], dry: float | None = None) -> int:
@@ -79,12 +91,12 @@ def _for_values(sample: Sample, start: Distribution, scale: Scale, candidates: l
     """One covariance serves all candidate scales, but for a factor. It is fitted on the first of them."""
     layout, parts, first = sample.source.layout, sample.parts, candidates[0] if candidates else None
     on_first = [replace(part, values=on_scale(first, part.values)) for part in parts]
-    model, widening = fit_covariance(layout, on_first)
+    model, widening, held = fit_covariance(layout, on_first)
     if not widening:
         return start.attached_to(model)
     parts = [replace(part, draws=tuple(on_scale(own, part.values) for own in candidates)) for part in parts]
     dry = float(scale.limit(start.limits[0], 0)) if start.dry_spells else None
-    own, *others = _trials(layout, model, parts, dry)
+    own, *others = _trials(layout, model, parts, held, dry)
     factors = [trials.mean_square / others[0].mean_square for trials in (own, *others)] if others else [1.0]
     model, joint = coregionalized(sample, on_first, model, widening)
     if joint:
@@ -104,12 +116,14 @@ def _for_values(sample: Sample, start: Distribution, scale: Scale, candidates: l
 def _for_residuals(sample: Sample, start: Distribution) -> Model:
     """A residual tells neither the level of a value nor how near it is to a limit."""
     layout, parts = sample.source.layout, sample.parts
-    model, widening = fit_covariance(layout, parts)
+    model, widening, held = fit_covariance(layout, parts)
     if not widening:
         return start.attached_to(model)
     model, joint = coregionalized(sample, parts, model, widening)
     [trials] = (
-        joint.trials(parts, _trial_count(parts), None, [1.0]) if joint else _trials(layout, model, parts)
+        joint.trials(parts, _trial_count(parts), None, [1.0])
+        if joint
+        else _trials(layout, model, parts, held)
     )
     calibration = calibrate(trials, Family(), joint.widening if joint else widening, False)
     return replace(start, calibration=calibration).attached_to(model)
@@ -118,7 +132,7 @@ def _for_residuals(sample: Sample, start: Distribution) -> Model:
 def _for_tracks(sample: Sample, start: Distribution, offsets: float) -> Model:
     """Held-out values lie on tracks, and tell little about the errors between them. So those stay normal."""
     layout, parts = sample.source.layout, sample.parts
-    model, joint = coregionalized(sample, parts, *fit_covariance(layout, parts, jumps=True))
+    model, joint = coregionalized(sample, parts, *fit_covariance(layout, parts, jumps=True)[:2])
     [trials] = (
         joint.trials(parts, _trial_count(parts), None, [1.0]) if joint else _trials(layout, model, parts)
     )
@@ -130,7 +144,7 @@ def _for_directions(layout: Layout, parts: list[Known], circle: Circle) -> Model
     """Cosines and sines share one covariance, so that turning all directions only turns the result."""
     turn = circle[1]
     pairs = [(part, *components(part.values, turn)) for part in parts]
-    model, widening = fit_covariance(
+    model, widening, _ = fit_covariance(
         layout, [replace(part, values=own) for part, *both in pairs for own in both]
     )
     distribution = Distribution(circle=circle)

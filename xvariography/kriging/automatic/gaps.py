@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.spatial import cKDTree
 
+from xvariography._memory import recall
 from xvariography.kriging.core.arrangement import Arrangement
 from xvariography.kriging.core.nearby import Nearby
 
@@ -41,7 +42,8 @@ class Cutter:
         self._arrangement, self._generator, self._valid = arrangement, generator, nearby.valid[member]
         self._cells = np.flatnonzero(self._valid)
         self._shape = tuple(len(line) for line in nearby.lines)
-        self._tree = cKDTree(nearby.sites.tree.points)
+        points = nearby.sites.search.points
+        self._tree = recall(points, "balls", None, lambda: cKDTree(points, 128, False, balanced_tree=False))
 
     def rounds(self, count: float, visible: np.ndarray) -> Iterator[np.ndarray]:
         """Flat indices of about `count` cells in all. The gaps around each lot are hidden in `visible`."""

@@ -10,7 +10,7 @@ from xvariography.fitting.sets import Sets, gathered_sets
 from xvariography.kriging.automatic.gaps import Cutter
 from xvariography.kriging.core.arrays import Known
 from xvariography.kriging.core.nearby import Nearby, index_sites, order_nearby
-from xvariography.kriging.core.search.picks import Picks, gather, some_picks
+from xvariography.kriging.core.search.picks import Picks, first_picks, gather, some_picks
 from xvariography.kriging.core.search.searcher import Searcher
 from xvariography.kriging.core.setup import Setup
 
@@ -19,10 +19,11 @@ _MOST_MEMBERS = 240
 
 @dataclass(frozen=True, eq=False)
 class Holdouts:
-    """Conditioning sets, and the mean variance of the held-out values' measurement errors."""
+    """Conditioning sets, the mean variance of the held-out values' measurement errors, and their cells."""
 
     sets: Sets
     noise: float
+    cells: list["Held"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,17 +46,20 @@ class Held:
         return np.array(picked, dtype=np.float64).reshape(len(arrays), len(self.sites)).T
 
 
-def hold_out(setup: Setup, parts: list[Known], count: int) -> Holdouts:
-    """About `count` held-out values as conditioning sets. The mean is always taken as unknown."""
+def hold_out(setup: Setup, parts: list[Known], count: int, most: int | None = None) -> Holdouts:
+    """About `count` held-out values, as sets of their `most` best neighbours. The mean is taken as unknown."""
     constant = (np.ones((1,) * len(parts[0].layout.dims)),)
-    parts = [replace(part, drift=part.drift or constant) for part in parts]
-    rows = [(table_of(held), held.picks.counts) for held in held_out_cells(setup, parts, count, seed=0)]
+    cells = held_out_cells(
+        setup, [replace(part, drift=part.drift or constant) for part in parts], count, seed=0
+    )
+    best = [replace(held, picks=first_picks(held.picks, most or held.picks.sites.shape[1])) for held in cells]
+    rows = [(table_of(held), held.picks.counts) for held in best]
     table, neighbors = (np.concatenate(column) for column in zip(*rows, strict=True))
     entries, axes = iter(np.moveaxis(table, -1, 0)), setup.arrangement.axes
     columns = {axis.name: [next(entries) for _ in axis.coordinates] for axis in axes}
     values, noise, _, *drift = entries  # the sets have a constant of their own
     sets = gathered_sets(axes, columns, values, neighbors, np.stack(drift, axis=-1) if drift else None)
-    return Holdouts(sets, float(noise[:, -1].mean()))
+    return Holdouts(sets, float(noise[:, -1].mean()), cells)
 
 
 def held_out_cells(setup: Setup, parts: list[Known], count: int, seed: int) -> list[Held]:

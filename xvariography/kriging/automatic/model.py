@@ -6,6 +6,7 @@ what kriging asks: small errors from real neighbourhoods, and variances that mat
 
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,73 +17,96 @@ from xvariography.fitting.conditional import Likelihood
 from xvariography.fitting.optimizer import descend
 from xvariography.fitting.options import Options
 from xvariography.fitting.search import Solution
+from xvariography.geometry.axes import Axis
 from xvariography.geometry.cycles import natural_cycle
 from xvariography.geometry.observations import Layout
 from xvariography.kriging.automatic.calibration import coverage_factor
 from xvariography.kriging.automatic.excerpts import excerpts
 from xvariography.kriging.automatic.gaps import has_few_sites
-from xvariography.kriging.automatic.holdouts import Holdouts, hold_out
+from xvariography.kriging.automatic.holdouts import Held, Holdouts, hold_out
 from xvariography.kriging.automatic.layers import LOCAL, LayeredTemplate, slot_name
 from xvariography.kriging.automatic.start import extent_of, first_guess
 from xvariography.kriging.core.arrangement import Arrangement
 from xvariography.kriging.core.arrays import Known
 from xvariography.kriging.core.method import Method, Neighborhood
 from xvariography.kriging.core.setup import Setup, set_up
+from xvariography.kriging.options import DEFAULT_NEIGHBORS
 from xvariography.models.base import Model
 
 _KERNELS = ("exponential", "matern32", "matern52", "gaussian")  # from rough to smooth
 _FEW = 30  # values
 _MANY = 300  # values that can support layers, an anisotropy and the smoothest kernels
 _SEARCH, _FINISH = (1_000, 24), (5_000, 32)  # held-out values, and the neighbours of each
+_PLENTY = 8_000  # values, from which the same held-out ones serve the fit and the trials
 _GAIN = 1.0  # Another step or another kernel must improve the log score by this much.
+
+
+class Covariance(NamedTuple):
+    """A fitted covariance.
+
+    Attributes
+    ----------
+    widening
+        The factor by which it allows for being fitted: new errors are that much larger in variance than
+        held-out ones. It is 0 if the values are constant.
+    held
+        The cells that it was fitted to last, if those are a small part of many and can serve again as trials.
+    """
+
+    model: Model
+    widening: float
+    held: list[Held] | None = None
 
 
 def automatic_covariance(known: Known) -> Model:
     """The covariance alone for a source. It is the same for any chunking and input order."""
     setup = held_out_setup(known.layout, first_guess(known.layout), 1)
-    return fit_covariance(known.layout, excerpts(known, setup.arrangement))[0]
+    return fit_covariance(known.layout, excerpts(known, setup.arrangement)).model
 
 
-def fit_covariance(layout: Layout, parts: list[Known], *, jumps: bool = False) -> tuple[Model, float]:
-    """The covariance for excerpts of a source, and the factor by which it allows for being fitted.
+def fit_covariance(layout: Layout, parts: list[Known], *, jumps: bool = False) -> Covariance:
+    """The covariance for excerpts of a source.
 
-    New errors are that much larger in variance than held-out ones. It is 0 if the values are constant.
     With `jumps` between tracks, the kernels are rough: smooth ones would overshoot where two tracks cross.
     """
     guess, count = first_guess(layout), checked_count(parts)
     setup = held_out_setup(layout, guess, 1)
     if all(np.nanmin(part.values) == np.nanmax(part.values) == np.nanmax(parts[0].values) for part in parts):
         warn("The values are constant, so the estimate is that value and its standard error is next to zero.")
-        return guess._scaled(1e-200), 0.0
+        return Covariance(guess._scaled(1e-200), 0.0)
     if count < _FEW:
         warn(f"A model fitted to {count} values is rough, and so are its standard errors. Consider model=.")
 
-    finish = (2 * _FINISH[0], _FINISH[1]) if _is_cheap(setup.arrangement) else _FINISH
+    finish = 2 * _FINISH[0] if _is_cheap(setup.arrangement) else _FINISH[0]
+    plenty = count > _PLENTY
 
-    def held_out(model: Model, size: tuple[int, int]) -> Holdouts:
-        return hold_out(
-            held_out_setup(layout, model, size[1]), parts, min(size[0], max(2 * count, _SEARCH[0]))
-        )
+    def held_out(model: Model, size: int, most: int, searched: int) -> Holdouts:
+        size = min(size, max(2 * count, _SEARCH[0]))
+        return hold_out(held_out_setup(layout, model, searched), parts, size, most)
+
+    def likelihood(held: Holdouts, plane: Axis | None = None) -> Likelihood:
+        return Likelihood(held.sets, plane, lines=len(setup.arrangement.lines))
 
     few = has_few_sites(setup.arrangement)
     rough = [axis.name for axis in setup.arrangement.site_axes if few or jumps]
     with single_threaded():
         options = _first_options(layout, setup.arrangement, count, rough, known_mean=not parts[0].drift)
-        best = _descend(Likelihood(held_out(guess, _SEARCH).sets), options, None, 15)
-        searched = held_out(best.template.model(best.x), _SEARCH)
-        score = Likelihood(searched.sets)
+        best = _descend(likelihood(held_out(guess, *_SEARCH, _SEARCH[1])), options, None, 15)
+        searched = held_out(best.template.model(best.x), *_SEARCH, _SEARCH[1])
+        score = likelihood(searched)
         best = _choose_kernels(score, _descend(score, options, best, 10), rough)
         plane = next((axis for axis in options.axes if len(axis.coordinates) == 2), None)
         if plane and count >= _MANY and not rough:
             options = replace(best.template.options, anisotropic=plane, center=regional_center(layout))
-            best = _orient(Likelihood(searched.sets, plane), options, best)
-        held, options = held_out(best.template.model(best.x), finish), best.template.options
-        score = Likelihood(held.sets, options.anisotropic)
+            best = _orient(likelihood(searched, plane), options, best)
+        searched_for, options = DEFAULT_NEIGHBORS if plenty else _FINISH[1], best.template.options
+        held = held_out(best.template.model(best.x), finish, _FINISH[1], searched_for)
+        score = likelihood(held, options.anisotropic)
         best = _descend(score, options, best, 10)
         model, widening = _calibrated(score, best, count, held.noise)
     # The spread between a few sites is itself uncertain.
     further = 1 + 1.5 / setup.arrangement.site_count if few else 1.0
-    return model._scaled(further), widening * further
+    return Covariance(model._scaled(further), widening * further, held.cells if plenty else None)
 
 
 def held_out_setup(layout: Layout, model: Model, neighbors: int) -> Setup:

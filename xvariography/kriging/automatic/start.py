@@ -4,6 +4,7 @@ from itertools import combinations
 
 import numpy as np
 
+from xvariography._memory import recall
 from xvariography.geometry.cycles import natural_cycle
 from xvariography.geometry.observations import Layout
 from xvariography.models.base import Model
@@ -29,5 +30,9 @@ def first_guess(layout: Layout) -> Model:
 def extent_of(layout: Layout, name: str) -> float:
     """The diagonal of the box around the positions on an axis."""
     factor, axis = next((f, axis) for f in layout.factors for axis in f.axes if axis.name == name)
-    points = axis.plain.embed(layout.columns(axis, factor.dims))
-    return float(np.linalg.norm(np.ptp(points, axis=0))) or 1.0
+
+    def diagonal() -> float:
+        points = axis.plain.embed(layout.columns(axis, factor.dims))
+        return float(np.linalg.norm([np.ptp(column) for column in points.T])) or 1.0
+
+    return recall(layout, f"extent of {name}", None, diagonal)

@@ -8,6 +8,7 @@ import numpy as np
 from xvariography.distribution.learning import Trials
 from xvariography.kriging.automatic.holdouts import Held, held_out_cells
 from xvariography.kriging.core.arrays import Known
+from xvariography.kriging.core.nearby import index_sites, order_nearby
 from xvariography.kriging.core.search.secondary import Neighbors
 from xvariography.kriging.core.setup import Setup
 from xvariography.kriging.core.solve.moving import MovingSolver
@@ -19,18 +20,22 @@ _PER_SITE = 30  # A site's errors repeat, so its record is worth no more than th
 def run_trials(
     setup: Setup,
     parts: list[Known],
-    count: int,
+    cells: int | list[Held],
     dry: float | None = None,
     secondary: Callable[[Held], Sequence[Neighbors]] = lambda held: (),
 ) -> list[Trials]:
-    """About `count` trials of the parts' values, and the same ones for each of their `draws`.
+    """Trials of the parts' values, and the same ones for each of their `draws`.
 
+    `cells` are those that were held out of the same parts before, or roughly how many to hold out now.
     Those in a slice whose other values all equal `dry` are left out, since such a slice needs no kriging.
     `secondary` gives their neighbours of other variables.
     """
-    columns = [
-        _kriged(setup, held, dry, secondary(held)) for held in held_out_cells(setup, parts, count, seed=1)
-    ]
+    if isinstance(cells, int):
+        cells = held_out_cells(setup, parts, cells, seed=1)
+    else:
+        sources = [order_nearby(setup, part, index_sites(setup, part.layout)) for part in parts]
+        cells = [replace(held, nearby=sources[held.part]) for held in cells]
+    columns = [_kriged(setup, held, dry, secondary(held)) for held in cells]
     observed, kriged, variance, roughness = (np.concatenate(column) for column in zip(*columns, strict=True))
     values = sum(int(np.count_nonzero(~np.isnan(part.values))) for part in parts)
     size = min(len(variance), values, _PER_SITE * setup.arrangement.site_count)

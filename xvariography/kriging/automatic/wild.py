@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.ndimage import median_filter
-from scipy.spatial import cKDTree
 
 from xvariography.kriging.core.arrays import Known, Wanted
 from xvariography.kriging.core.nearby import index_sites, order_nearby
@@ -60,14 +59,16 @@ def _pick(
     numbered = replace(part, draws=(np.arange(part.values.size).reshape(part.values.shape),))
     nearby = order_nearby(setup, numbered, index_sites(setup, part.layout))
     # The leaves of a tree put sites that are near one another next to one another.
-    values, cells = (array[..., cKDTree(nearby.sites.tree.points).indices] for array in nearby.fields)
+    leaves = nearby.sites.tree.leaf_sites
+    values, cells = (array[..., leaves[leaves >= 0]] for array in nearby.fields)
     suspects = []
     for order in ((0, 1, 2), (0, 2, 1))[: 1 + bool(nearby.lines)]:  # map by map, and site by site
         valid = ~np.isnan(values.transpose(order))
         series, numbers = values.transpose(order)[valid], cells.transpose(order)[valid].astype(np.int64)
         jumps = np.abs(series - median_filter(series, 7, mode="mirror"))
         count = int(np.ceil(min(_SUSPECTS[0] * len(series), _SUSPECTS[1] * share)))
-        suspects.append(numbers[np.argsort(-jumps, kind="stable")[:count]])
+        large = np.flatnonzero(jumps >= np.partition(jumps, -count)[-count])
+        suspects.append(numbers[large[np.argsort(-jumps[large], kind="stable")[:count]]])
     sample = generator.choice(numbers, min(int(np.ceil(_ORDINARY * share)), len(numbers)), replace=False)
     return np.unique(np.concatenate(suspects)), sample
 

@@ -12,6 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.linalg import block_diag
 
+from xvariography._memory import recall
 from xvariography.geometry.axes import HORIZONTAL_ROLES, Axis, wrap_longitude
 from xvariography.geometry.cycles import LONGEST_CYCLE, usual_step
 from xvariography.geometry.observations import Factor, Layout
@@ -21,7 +22,7 @@ from xvariography.models.flat import FlatModel, Shape
 
 # The default reach, by the number of lines: the steps each way along a line, and the number of sites.
 _REACH = {0: (0, 65_536), 1: (12, 16_384), 2: (6, 4_096)}
-_NETWORK_SITES, _NETWORK_STEPS = 4_096, 512  # a station's own record matters across a long gap
+NETWORK_SITES, _NETWORK_STEPS = 4_096, 512  # a station's own record matters across a long gap
 
 Columns = Mapping[str, Sequence[np.ndarray]]  # coordinates per axis name
 
@@ -102,7 +103,7 @@ def arrange(layout: Layout, model: FlatModel, neighborhood: Neighborhood) -> Arr
     site_dims = dims_of(layout, site_axes)
     count = int(np.prod([sizes[dim] for dim in site_dims]))
     steps, sites = _REACH[min(len(straight), 2)]
-    if len(site_dims) == len(straight) == 1 and count <= _NETWORK_SITES:
+    if len(site_dims) == len(straight) == 1 and count <= NETWORK_SITES:
         steps = _NETWORK_STEPS
     steps = max(steps, -(-4 * neighborhood.most // count)) if neighborhood.most else max(layout.shape)
     lines = tuple(_line(layout, factor, steps, model, neighborhood) for factor in straight)
@@ -115,7 +116,8 @@ def arrange(layout: Layout, model: FlatModel, neighborhood: Neighborhood) -> Arr
     found = Arrangement(site_axes, site_dims, count, lines, batch, maps, limits, reach, bounded)
     if bounded or neighborhood.most is None or count <= 2 * sites:
         return found
-    return replace(found, reach=_radius_holding(found, layout, sites))
+    key = (sites, *(matrix.tobytes() for matrix in maps))
+    return replace(found, reach=recall(layout, "reach", key, lambda: _radius_holding(found, layout, sites)))
 
 
 def _is_line(factor: Factor) -> bool:
@@ -201,7 +203,11 @@ def _basin_limits(axes: tuple[Axis, ...], maps: tuple[np.ndarray, ...]) -> list[
 def _radius_holding(arrangement: Arrangement, layout: Layout, count: int) -> float:
     """The radius that holds `count` sites, at the sparsest of three central places."""
     columns = arrangement.site_columns(layout, arrangement.site_dims)
-    central = {name: [np.quantile(c, [0.35, 0.5, 0.65]) for c in group] for name, group in columns.items()}
+
+    def middle() -> Columns:
+        return {name: [np.quantile(c, [0.35, 0.5, 0.65]) for c in group] for name, group in columns.items()}
+
+    central = recall(layout, "central", arrangement.site_axes, middle)
     points = arrangement.search_points(columns)
     squared = [
         np.partition(sum((points[:, i] - x) ** 2 for i, x in enumerate(center)), count)[count]

@@ -34,6 +34,22 @@ class Neighborhood:
     informative: bool = True
 
 
+@dataclass(frozen=True)
+class Sharing:
+    """How the targets of a tile share their neighbours.
+
+    Attributes
+    ----------
+    effort
+        A greater one takes in less important neighbours, and so more of them.
+    roughness
+        The factor that makes a tile's roughness like that of a target's own neighbours.
+    """
+
+    effort: float = 1.0
+    roughness: float = 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Area:
     """A polygon as weighted points.
@@ -73,6 +89,8 @@ class Method:
         Values outside this range are wild, and count only near their own place and slice.
     areas
         The polygons that the targets are means over, if any.
+    sharing
+        If set, targets share their neighbours in tiles wherever the source has those.
     """
 
     neighborhood: Neighborhood
@@ -84,6 +102,7 @@ class Method:
     tame: tuple[float, float] | None = None
     areas: tuple[Area, ...] = ()
     skip_secondary: bool = False
+    sharing: Sharing | None = None
 
     @property
     def results(self) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xvariography._memory import recall
 from xvariography.geometry.observations import Layout
 from xvariography.kriging.core.arrays import Known
 from xvariography.kriging.core.search.tree import Tree, build_tree, occupancy
@@ -36,6 +37,22 @@ class Order:
         return array if len(self.starts) == len(self.indices) else np.fmax.reduceat(array, self.starts, axis)
 
 
+@dataclass(eq=False)
+class SearchSpace:
+    """Sites in the space in which they are searched. Tiles need no tree, so it is built on demand."""
+
+    points: np.ndarray
+    limits: np.ndarray
+    unmap: np.ndarray
+    built: Tree | None = None
+
+    def tree(self) -> Tree:
+        """Their tree."""
+        if self.built is None:
+            self.built = build_tree(self.points, self.limits, self.unmap)
+        return self.built
+
+
 @dataclass(frozen=True, eq=False)
 class Sites:
     """The sites within reach, which chunks at other times share."""
@@ -43,7 +60,12 @@ class Sites:
     order: Order
     coordinates: np.ndarray  # (sites, coordinates)
     points: np.ndarray  # (sites, columns) embedded for the model
-    tree: Tree
+    search: SearchSpace
+
+    @property
+    def tree(self) -> Tree:
+        """The tree of the sites."""
+        return self.search.tree()
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +79,7 @@ class Nearby:
     noise: np.ndarray | None
     drift: tuple[np.ndarray, ...]
     valid: np.ndarray
-    occupied: np.ndarray  # (members, slices, tree nodes)
+    occupied: np.ndarray | None  # (members, slices, tree nodes); None while the tree may not be needed
     companions: tuple[tuple[np.ndarray, ...], ...]  # as in `Known`
 
     @property
@@ -73,16 +95,31 @@ class Nearby:
 def index_sites(setup: Setup, layout: Layout) -> Sites:
     """Sort and embed the sites of a layout."""
     arrangement = setup.arrangement
-    columns = arrangement.site_columns(layout, arrangement.site_dims)
-    order = sort_positions([column for group in columns.values() for column in group])
-    distinct = order.distinct
-    columns = {name: [column[distinct] for column in group] for name, group in columns.items()}
-    return Sites(
-        order,
-        np.stack([column for group in columns.values() for column in group], axis=1),
-        np.ascontiguousarray(setup.model.embed(columns).T),
-        build_tree(arrangement.search_points(columns), arrangement.limits, arrangement.unmap),
-    )
+
+    def in_order() -> tuple[Order, dict[str, list[np.ndarray]], np.ndarray]:
+        columns = arrangement.site_columns(layout, arrangement.site_dims)
+        order = sort_positions([column for group in columns.values() for column in group])
+        distinct = order.distinct
+        columns = {name: [column[distinct] for column in group] for name, group in columns.items()}
+        return order, columns, np.stack([column for group in columns.values() for column in group], axis=1)
+
+    def searched() -> SearchSpace:
+        return SearchSpace(arrangement.search_points(columns), arrangement.limits, arrangement.unmap)
+
+    def embedded() -> np.ndarray:
+        return np.ascontiguousarray(setup.model.embed(columns).T)
+
+    order, columns, coordinates = recall(layout, "order", arrangement.site_axes, in_order)
+    key = tuple(array.tobytes() for array in (*arrangement.maps, arrangement.limits))
+    search = recall(order, "search", key, searched)
+    if setup.tiling is None:  # Now, so that the tasks which share the sites do not each build it.
+        search.tree()
+    return Sites(order, coordinates, recall(order, "points", setup.model.distances, embedded), search)
+
+
+def occupied_nodes(sites: Sites, valid: np.ndarray) -> np.ndarray:
+    """`Nearby.occupied`."""
+    return occupancy(sites.tree, valid.reshape(-1, valid.shape[-1])).reshape(*valid.shape[:2], -1)
 
 
 def order_nearby(setup: Setup, known: Known, sites: Sites) -> Nearby:
@@ -101,7 +138,7 @@ def order_nearby(setup: Setup, known: Known, sites: Sites) -> Nearby:
     fields = (_lay_out(setup, layout, known.values, orders), *map(lay_out, known.draws))
     valid, drift = ~np.isnan(fields[0]), tuple(map(lay_out, known.drift))
     noise = None if known.noise is None else lay_out(known.noise)
-    occupied = occupancy(sites.tree, valid.reshape(-1, valid.shape[-1])).reshape(*valid.shape[:2], -1)
+    occupied = occupied_nodes(sites, valid) if setup.tiling is None else None
     mesh = [column.ravel() for column in np.meshgrid(*positions, indexing="ij")]
     companions = tuple(tuple(map(lay_out, arrays)) for arrays in known.companions)
     points = embed_slices(setup, mesh)
@@ -130,7 +167,12 @@ def embed_slices(setup: Setup, columns: list[np.ndarray]) -> np.ndarray:
 def sort_positions(columns: list[np.ndarray]) -> Order:
     """The lexicographic order of points."""
     indices = np.argsort(columns[0], kind="stable")
-    if len(columns) > 1 and not np.all(np.diff(columns[0][indices])):
+    tied = np.diff(columns[0][indices]) == 0
+    if (
+        len(columns) > 1
+        and tied.any()
+        and (len(columns) > 2 or np.any(tied & (np.diff(columns[1][indices]) < 0)))
+    ):
         indices = np.lexsort(columns[::-1])
     fresh = np.any([np.diff(column[indices]) != 0 for column in columns], axis=0)
     return Order(indices, np.flatnonzero(np.concatenate([[True], fresh])))

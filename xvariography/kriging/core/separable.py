@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._jit.decorators import compiled_inline, compiled_loop
+from xvariography._jit.decorators import compiled_inner, compiled_loop
 from xvariography._jit.primitives import reference
 from xvariography.geometry.axes import Axis
 from xvariography.models.evaluator import Program, assemble, evaluate_groups, squared_chords, work_space
@@ -75,7 +75,7 @@ def tabulate(side: Side, size: int, points: np.ndarray) -> np.ndarray:
     return table
 
 
-@compiled_inline
+@compiled_inner
 def side_row(
     side: Side,
     point: np.ndarray,

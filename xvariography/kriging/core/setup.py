@@ -12,6 +12,7 @@ from xvariography.geometry.observations import Layout
 from xvariography.kriging.core.arrangement import Arrangement, arrange
 from xvariography.kriging.core.method import Method
 from xvariography.kriging.core.separable import Separable, separate
+from xvariography.kriging.core.tiles.tiling import Tiling, tiling_for
 from xvariography.models.evaluator import Program, assemble
 from xvariography.models.flat import FlatModel, Shape
 
@@ -36,6 +37,8 @@ class Setup:
     scales, weights
         With secondary variables: the factor that gives each variable the primary's sill, and the weights
         (variables, variables, terms) that the programs take between two variables so scaled.
+    tiling
+        Where the tiles lie, if targets are to share their neighbours.
     """
 
     method: Method
@@ -49,6 +52,7 @@ class Setup:
     secondary: tuple["Setup", ...] = ()
     scales: np.ndarray = field(default_factory=lambda: np.ones(1))
     weights: np.ndarray = field(default_factory=lambda: np.empty((0, 0, 0)))
+    tiling: Tiling | None = None
 
     @property
     def interpolates(self) -> bool:
@@ -74,7 +78,12 @@ def set_up(
     """Prepare to krige a source with this layout. `bounds` are `Wanted.bounds`."""
     setup = _setup(method, arrange(layout, model, method.neighborhood), _block_points(bounds, model), model)
     if not secondary:
-        return setup
+        shared = (
+            method.sharing
+            and setup.interpolates
+            and not (method.skip_own or len(setup.separable.joint.weights))
+        )
+        return replace(setup, tiling=tiling_for(layout, setup.arrangement)) if shared else setup
     search = Method(method.neighborhood, skip_own=method.skip_secondary, areas=method.areas)
     setups = tuple(set_up(own, model.of_variable(n), search) for n, own in enumerate(secondary, start=1))
     scales = np.sqrt([setup.sill / each.sill for each in (setup, *setups)])

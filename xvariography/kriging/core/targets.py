@@ -40,29 +40,29 @@ class Targets:
         self.cells = np.flatnonzero(mask)
         site_dims = dims_of(layout, arrangement.site_axes)
         line_dims = dims_of(layout, [line.axis for line in arrangement.lines])
-        self._columns = arrangement.site_columns(layout, site_dims)
-        self._members = self._numbers(arrangement.batch_dims)
-        self._sites, self._slices = self._numbers(site_dims), self._numbers(line_dims)
+        self.columns = arrangement.site_columns(layout, site_dims)
+        self.members = self._numbers(arrangement.batch_dims)
+        self.sites, self.slices = self._numbers(site_dims), self._numbers(line_dims)
         self._parts = np.zeros(len(self.cells), dtype=np.int64)
         if wanted.areas is not None:
             self._parts = self._at(wanted.areas, self.cells).astype(np.int64)
         elif setup.dense:
-            self._parts = arrangement.basins(self._columns)[self._sites]
+            self._parts = arrangement.basins(self.columns)[self.sites]
         self.positions = np.empty((1, 0))
         if arrangement.lines:
             columns = np.stack(
                 [layout.columns(line.axis, line_dims)[0] for line in arrangement.lines], axis=1
             )
-            used, self._slices = _renumber(self._slices, len(columns))
+            used, self.slices = renumbered(self.slices, len(columns))
             self.positions = columns[used]
-        self._slice_points = embed_slices(setup, list(self.positions.T))
+        self.slice_points = embed_slices(setup, list(self.positions.T))
 
     def bundles(self, size: int, kinds: np.ndarray | None = None) -> Iterator[Bundle]:
         """Bundles in which each site's targets, and among them those of one kind of slice, are together."""
-        groups = self._members * (int(self._parts.max(initial=0)) + 1) + self._parts
-        key = groups * (int(self._sites.max(initial=0)) + 1) + self._sites
+        groups = self.members * (int(self._parts.max(initial=0)) + 1) + self._parts
+        key = groups * (int(self.sites.max(initial=0)) + 1) + self.sites
         if kinds is not None:
-            key = key * len(kinds) + kinds[self._slices]
+            key = key * len(kinds) + kinds[self.slices]
         order = np.argsort(key, kind="stable")
         for group in np.split(order, np.flatnonzero(np.diff(groups[order])) + 1):
             for start in range(0, len(group), size):
@@ -70,10 +70,10 @@ class Targets:
 
     def located(self, rows: np.ndarray) -> tuple[dict[str, list[np.ndarray]], np.ndarray, np.ndarray]:
         """The columns, sites and slices that a `Bundle` of some targets has."""
-        numbers = self._sites[rows]
+        numbers = self.sites[rows]
         fresh = np.concatenate([[True], np.diff(numbers) != 0])
-        columns = {name: [c[numbers[fresh]] for c in group] for name, group in self._columns.items()}
-        return columns, np.cumsum(fresh) - 1, self._slices[rows]
+        columns = {name: [c[numbers[fresh]] for c in group] for name, group in self.columns.items()}
+        return columns, np.cumsum(fresh) - 1, self.slices[rows]
 
     def _bundle(self, rows: np.ndarray) -> Bundle:
         setup, wanted, cells = self.setup, self.wanted, self.cells[rows]
@@ -88,9 +88,15 @@ class Targets:
             }
             support = block_support(setup, self.centers(cells), bounds, drift)
         else:
-            points = np.hstack([setup.model.embed(columns).T[sites], self._slice_points[slices]])
+            points = np.hstack([setup.model.embed(columns).T[sites], self.slice_points[slices]])
             support = point_support(setup, points, drift)
-        return Bundle(int(self._members[rows[0]]), rows, cells, columns, sites, slices, support, part)
+        return Bundle(int(self.members[rows[0]]), rows, cells, columns, sites, slices, support, part)
+
+    def drift(self) -> np.ndarray:
+        """The drift's columns (targets, columns). One row stands for all if none of them varies."""
+        cells = self.cells if any(array.size > 1 for array in self.wanted.drift) else self.cells[:1]
+        columns = [self._at(array, cells) for array in self.wanted.drift]
+        return np.ascontiguousarray(np.reshape(columns, (-1, len(cells))).T)
 
     def centers(self, cells: np.ndarray) -> dict[str, np.ndarray]:
         """The coordinates of some targets."""
@@ -110,7 +116,8 @@ class Targets:
         return numbers
 
 
-def _renumber(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+def renumbered(numbers: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """Which of `count` things are named by `numbers`, and those numbers with the others left out."""
     used = np.zeros(count, dtype=np.bool_)
     used[numbers] = True
     return used, (np.cumsum(used) - 1)[numbers]

@@ -22,6 +22,7 @@ from xvariography.kriging.core.solve.moving import MovingSolver
 from xvariography.kriging.core.solve.sweep import Solution
 from xvariography.kriging.core.solve.wild import confine_wild
 from xvariography.kriging.core.targets import Bundle, Targets
+from xvariography.kriging.core.tiles.blend import krige_in_tiles
 
 _Solved = Iterator[tuple[Bundle, Solution, np.ndarray | int]]
 
@@ -54,8 +55,19 @@ def factorized(setup: Setup, nearby: Nearby, *secondary: Nearby | None) -> Prepa
     return Prepared(nearby, systems, secondary)
 
 
+def krige_chunk(setup: Setup, prepared: Prepared | None, wanted: Wanted, dtype: Any) -> Kriged:
+    """The kriged values, from tiles if the setup has them. `prepared` is None if nothing is in reach."""
+
+    def alone(some: Wanted) -> Kriged:
+        return predict(setup, prepared, some, dtype)[0]
+
+    if setup.tiling is None or setup.method.sharing is None or prepared is None:
+        return alone(wanted)
+    return krige_in_tiles(setup, prepared.nearby, wanted, dtype, alone)
+
+
 def predict(setup: Setup, prepared: Prepared | None, wanted: Wanted, dtype: Any) -> tuple[Kriged, np.ndarray]:
-    """The kriged values, and the kriged draws (draws, *shape). `prepared` is None if nothing is in reach."""
+    """The values and the draws (draws, *shape), each target kriged from neighbours of its own."""
     targets, shape = Targets(setup, wanted), wanted.layout.shape
     estimates = np.full((len(prepared.nearby.fields) if prepared else 1, prod(shape)), np.nan, dtype)
     error, multiplier, roughness = (np.full(prod(shape), np.nan, dtype) for _ in range(3))

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 from dask.array.core import normalize_chunks
-from dask.system import CPU_COUNT
 
 from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
+from xvariography.io.workers import active_client, local_threads
 from xvariography.kriging.core.arrangement import Arrangement, dims_of
 from xvariography.kriging.graph.reach import Reach
 
@@ -39,7 +39,7 @@ def choose_chunks(
     fixed = requested_chunks(target, given)
     cells = int(np.prod(target.shape))
     most = min(_MOST_CELLS, _MOST_TARGETS / max(share, 1e-9))
-    count = 4 * CPU_COUNT if spread else 8
+    count = (1 if (threads := local_threads()) == 1 and not active_client() else 4 * threads) if spread else 8
     most = min(most, max(cells / count, _LEAST_TARGETS / max(share, 1e-9)))
     sizes = {
         dim: max(fixed[dim]) if dim in fixed else n for dim, n in zip(target.dims, target.shape, strict=True)

@@ -13,7 +13,7 @@ from dask.task_spec import List, Task, TaskRef
 from xvariography.geometry.observations import Layout
 from xvariography.kriging.core.areas import area_radius
 from xvariography.kriging.core.arrays import Known, Wanted
-from xvariography.kriging.core.nearby import Nearby, Sites, index_sites, order_nearby
+from xvariography.kriging.core.nearby import Nearby, SearchSpace, Sites, index_sites, order_nearby
 from xvariography.kriging.core.setup import Setup
 from xvariography.kriging.core.solve.dense import DenseSystem
 from xvariography.kriging.core.task import Prepared, factorized
@@ -131,7 +131,7 @@ def chunked_like(array: Any, like: Any) -> Any:
 @sizeof.register(Sites)
 def _size(item: Any) -> int:
     """A cluster decides by size what to move between workers, and what to spill to disk."""
-    if isinstance(item, Prepared | Nearby | Sites | DenseSystem):
+    if isinstance(item, Prepared | Nearby | Sites | SearchSpace | DenseSystem):
         item = vars(item)
     item = tuple(item.values()) if isinstance(item, dict) else item
     return sum(map(_size, item)) if isinstance(item, tuple) else getattr(item, "nbytes", 0)

@@ -1,6 +1,7 @@
 """Krige arrays, lazily or now."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import dask
@@ -10,7 +11,7 @@ from xvariography.errors import XVariographyError
 from xvariography.kriging.core.arrays import Known, Kriged, Wanted
 from xvariography.kriging.core.method import MOST_IN_ONE_SYSTEM, Method
 from xvariography.kriging.core.setup import Setup, set_up
-from xvariography.kriging.core.task import predict, prepare
+from xvariography.kriging.core.task import krige_chunk, prepare
 from xvariography.kriging.graph.builder import Builder
 from xvariography.kriging.graph.chunking import Chunks, ChunksLike, choose_chunks
 from xvariography.kriging.graph.mapper import Mapper, chunk_regions
@@ -28,7 +29,7 @@ def krige_arrays(
     sizes = chunk_sizes(setup, known, wanted, chunks)
     lazy = any(dask.is_dask_collection(each.values) for each in (known, *known.secondary))
     if now and all(len(along) == 1 for along in sizes) and not lazy:
-        return predict(setup, prepare(setup, known), wanted, known.values.dtype)[0]
+        return krige_chunk(setup, prepare(setup, known), wanted, known.values.dtype)
     builder = Builder("krige", None if now else (known, wanted, model, method, sizes))
     return map_chunks(builder, setup, known, wanted, sizes, lambda chunk: (_krige_chunk,))
 
@@ -49,7 +50,7 @@ def map_chunks(
     sizes: Chunks,
     task: Callable[[Region], tuple[Any, ...]],
 ) -> Kriged:
-    """Run a task for every chunk. It gets its own arguments and those of `predict`, and stacks its result."""
+    """Run a task for every chunk. It gets its own arguments, then those of `krige_chunk`."""
     mapper, dtype = Mapper(builder, setup, known, wanted), known.values.dtype
     tasks = {
         (0, *position): (*task(chunk), mapper.setup, mapper.prepared(chunk), mapper.wanted.task(chunk), dtype)
@@ -63,6 +64,8 @@ def map_chunks(
 def checked_setup(known: Known, wanted: Wanted, model: FlatModel, method: Method) -> Setup:
     """The setup for these observations, unless they are too many for one system."""
     setup = set_up(known.layout, model, method, wanted.bounds, [other.layout for other in known.secondary])
+    if setup.tiling and not setup.tiling.suits(wanted.layout):
+        setup = replace(setup, tiling=None)
     variables = (known, *known.secondary)
     count = sum(each.layout.cells_per_member for each in variables)
     if setup.dense and count > MOST_IN_ONE_SYSTEM:
@@ -80,4 +83,4 @@ def checked_setup(known: Known, wanted: Wanted, model: FlatModel, method: Method
 
 
 def _krige_chunk(*arguments: Any) -> np.ndarray:
-    return predict(*arguments)[0].stacked()
+    return krige_chunk(*arguments).stacked()

@@ -103,7 +103,7 @@ def _method(options: Options, source: Source, skip_own: bool) -> Method:
         least=int(options.min_neighbors),
         radius={name: lag for name, lag in radii.items() if np.isfinite(lag)},
         per_sector=options.max_per_sector and int(options.max_per_sector),
-        informative=options.search == "informative",
+        informative=options.search != "nearest",
     )
     names = [filtered] if isinstance(filtered, str) else filtered
     nuggets = frozenset(_axis("filter_nugget", name, layout).name for name in names)

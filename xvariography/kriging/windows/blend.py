@@ -2,10 +2,12 @@
 
 With weights w, the estimate is m = Σ wᵢ mᵢ and its variance (Σ wᵢ σᵢ)² + Σ wᵢ (mᵢ − m)². The first term
 takes the errors as fully correlated, since all windows draw on the same observations. The second widens
-the error where the local models disagree.
+the error where the local models disagree. Tiles do without this: each has a model between those of the windows.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -14,13 +16,15 @@ from xvariography.kriging.core.arrays import Known, Kriged, Wanted, take
 from xvariography.kriging.core.method import Flag, Method
 from xvariography.kriging.core.setup import Setup
 from xvariography.kriging.core.task import Prepared, factorized, predict
+from xvariography.kriging.core.tiles.blend import krige_in_tiles
 from xvariography.kriging.graph.builder import Builder
 from xvariography.kriging.graph.chunking import ChunksLike
 from xvariography.kriging.graph.reach import Region, as_index, as_runs
 from xvariography.kriging.graph.regions import Regions
 from xvariography.kriging.graph.run import checked_setup, chunk_sizes, map_chunks
+from xvariography.kriging.windows.between import Between, tiles_can_follow
 from xvariography.kriging.windows.factors import Variants
-from xvariography.kriging.windows.lattice import Lattice
+from xvariography.kriging.windows.lattice import Lattice, Place
 from xvariography.kriging.windows.models import LocalModels
 
 
@@ -29,6 +33,8 @@ def krige_windows(
 ) -> Kriged:
     """As `krige_arrays`, with local models."""
     setup, lattice = checked_setup(known, wanted, local.variants.model, method), local.lattice
+    if setup.tiling and not tiles_can_follow(lattice, setup.tiling):
+        setup = replace(setup, tiling=None)
     sizes = chunk_sizes(setup, known, wanted, chunks)
     builder = Builder("krige-windows", None if chunks is None else (known, wanted, local, method, sizes))
     shared, table = (
@@ -37,37 +43,63 @@ def krige_windows(
     )
 
     def task(chunk: Region) -> tuple[Any, ...]:
-        touched = zip(lattice.dims, lattice.touched(wanted.layout.select(as_index(chunk))), strict=True)
-        return _blend, *shared, table.task(tuple((dim, as_runs(np.bincount(t) > 0)) for dim, t in touched))
+        touched = lattice.touched(wanted.layout.select(as_index(chunk)))
+        if setup.tiling:  # The middle of a tile may lie beyond the next centre.
+            touched = [
+                np.unique((np.add.outer(t, (-1, 0, 1))) % n).tolist()
+                for t, n in zip(touched, lattice.shape, strict=True)
+            ]
+        rows = tuple((dim, as_runs(np.bincount(t) > 0)) for dim, t in zip(lattice.dims, touched, strict=True))
+        return _krige_chunk, *shared, tuple(map(tuple, touched)), table.task(rows)
 
     return map_chunks(builder, setup, known, wanted, sizes, task)
 
 
-def _blend(
+def _krige_chunk(
     lattice: Lattice,
     variants: Variants,
+    touched: tuple[tuple[int, ...], ...],
     table: np.ndarray,
     setup: Setup,
     prepared: Prepared | None,
     wanted: Wanted,
     dtype: Any,
 ) -> np.ndarray:
-    """One chunk. `table` has the rows of the windows that touch it."""
+    """One chunk. `table` has the rows of the windows that are `touched` along each dimension."""
     if prepared is None:
         return predict(setup, None, wanted, dtype)[0].stacked()
-    layout, blend, touched = wanted.layout, _Blend(wanted.layout.shape), lattice.touched(wanted.layout)
+
+    def local(place: Place) -> Setup | None:
+        logs = table[tuple(map(tuple.index, touched, place))][: variants.size]
+        return None if np.isnan(logs[0]) else setup.with_model(variants.at(logs))
+
+    blend = partial(_blend, lattice, local, setup, prepared, dtype)
+    if setup.tiling is None:
+        return blend(wanted).stacked().astype(dtype)
+    return krige_in_tiles(
+        setup, prepared.nearby, wanted, dtype, blend, Between(lattice, setup, local)
+    ).stacked()
+
+
+def _blend(
+    lattice: Lattice,
+    local: Callable[[Place], Setup | None],
+    setup: Setup,
+    prepared: Prepared,
+    dtype: Any,
+    wanted: Wanted,
+) -> Kriged:
+    layout, blend = wanted.layout, _Blend(wanted.layout.shape)
     for place, weight in lattice.weights(layout):
         mask = weight > 0 if wanted.mask is None else (weight > 0) & wanted.mask
         if not mask.any():
             continue
-        logs = table[tuple(map(list.index, touched, place))][: variants.size]
-        fitted = not np.isnan(logs[0])
-        local = setup.with_model(variants.at(logs)) if fitted else setup
-        own = factorized(local, prepared.nearby) if fitted else prepared
+        fitted = local(place)
+        own = factorized(fitted, prepared.nearby) if fitted else prepared
         box = dict(zip(layout.dims, _box(mask), strict=True))
-        kriged, _ = predict(local, own, replace(wanted, mask=mask).select(box), dtype)
-        blend.add(tuple(box.values()), take(weight, layout.dims, box), kriged, fitted)
-    return blend.result(setup.method).stacked().astype(dtype)
+        kriged, _ = predict(fitted or setup, own, replace(wanted, mask=mask).select(box), dtype)
+        blend.add(tuple(box.values()), take(weight, layout.dims, box), kriged, fitted is not None)
+    return blend.result(setup.method)
 
 
 def _box(mask: np.ndarray) -> list[slice]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from xvariography._jit.decorators import compiled, compiled_loop, compiled_sum
 from xvariography._jit.primitives import reference
-from xvariography.fitting.residuals import krige_set
+from xvariography.fitting.residuals import krige_set, set_space
 from xvariography.kriging.automatic.joint.sets import JointSets
 from xvariography.kriging.core.solve.joint import ABSENT
 from xvariography.models.evaluator import Program, evaluate_groups, work_space
@@ -56,7 +56,7 @@ class Errors:
             np.empty((len(self._program.columns) - 1, size)),
             np.empty((len(weights), size)),
             np.empty((2, size)),
-            np.empty((members + self._sides.shape[1], members)),
+            set_space(members, self._sides.shape[1]),
             work_space(self._program),
         )
         inputs = (self._program, self._parts, self._pairs, weights, self._points, diagonal, self._sides)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from xvariography._jit.decorators import compiled_inline, compiled_inner, integer
+from xvariography._jit.decorators import compiled_inner, integer
 from xvariography.kriging.core.search.state import Cells, Pool, Queries, Roster, Rules
 from xvariography.kriging.core.search.tree import nearest
 
@@ -52,7 +52,7 @@ def propose(pool: Pool, site_slot: int, slice_slot: int) -> None:
         pool.size[0] += 1
 
 
-@compiled_inline
+@compiled_inner
 def find(
     cells: Cells, pool: Pool, slice_: int, query: np.ndarray, origin: np.ndarray, radius: float, wanted: int
 ) -> int:
@@ -119,7 +119,7 @@ def _lopsided(cells: Cells, pool: Pool, origin: np.ndarray, count: int) -> bool:
     return offset > 0.09 * outer or pool.found.squared[0] > 0.2 * outer
 
 
-@compiled_inline
+@compiled_inner
 def _probe(
     cells: Cells,
     pool: Pool,

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._jit.decorators import compiled_inline, compiled_inner, compiled_loop, integer
+from xvariography._jit.decorators import compiled_inner, compiled_loop, integer
 from xvariography._jit.primitives import reference
 from xvariography.kriging.core.search.candidates import (
     ANY_SLICE,
@@ -87,7 +87,7 @@ def search_ranked(
     _search_each(model, cells, rules, queries, pool, ranking, picks)
 
 
-@compiled_inline
+@compiled_inner
 def _search_shared(
     model: Separable,
     cells: Cells,
@@ -138,7 +138,7 @@ def _search_shared(
                 solved.squares[target] = residual_squares(reuse, step, step - count, rules.mean_variance)
 
 
-@compiled_inline
+@compiled_inner
 def _start_shared(
     model: Separable,
     cells: Cells,
@@ -164,7 +164,7 @@ def _start_shared(
     return True
 
 
-@compiled_inline
+@compiled_inner
 def _search_each(
     model: Separable, cells: Cells, rules: Rules, queries: Queries, pool: Pool, ranking: Ranking, picks: Picks
 ) -> None:
@@ -187,7 +187,7 @@ def _search_each(
         picks.counts[target] = count
 
 
-@compiled_inline
+@compiled_inner
 def _gather_candidates(
     cells: Cells, rules: Rules, queries: Queries, site: int, slice_: int, pool: Pool
 ) -> float:

@@ -25,6 +25,11 @@ def trimmed(picks: Picks) -> Picks:
     return Picks(picks.sites[:, :width].copy(), picks.slices[:, :width].copy(), picks.counts)
 
 
+def first_picks(picks: Picks, most: int) -> Picks:
+    """The best of each neighbourhood."""
+    return Picks(picks.sites[:, :most], picks.slices[:, :most], np.minimum(picks.counts, most))
+
+
 def present(picks: Picks) -> np.ndarray:
     """Which entries lie within the counts."""
     return np.arange(picks.sites.shape[1]) < picks.counts[:, None]

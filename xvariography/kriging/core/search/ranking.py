@@ -7,7 +7,7 @@ so the picks spread over sites, times and directions as far as the model says th
 
 import numpy as np
 
-from xvariography._jit.decorators import compiled_inline, compiled_inner, integer
+from xvariography._jit.decorators import compiled_inner, integer
 from xvariography._jit.primitives import LANES, load, spread, store, subtract_product
 from xvariography.kriging.core.search.state import Pool, Ranking, Roster, Rules
 from xvariography.kriging.core.separable import Separable, Side, side_row
@@ -133,7 +133,7 @@ def _best(rules: Rules, ranking: Ranking, count: int) -> int:
     return -1
 
 
-@compiled_inline
+@compiled_inner
 def _row(side: Side, roster: Roster, slot: int, ranking: Ranking) -> int:
     """Which of `roster.rows` holds the covariances from a slot."""
     if roster.row_of[slot] < 0:
@@ -146,7 +146,7 @@ def _row(side: Side, roster: Roster, slot: int, ranking: Ranking) -> int:
     return roster.row_of[slot]
 
 
-@compiled_inline
+@compiled_inner
 def _covariances(
     model: Separable,
     rules: Rules,

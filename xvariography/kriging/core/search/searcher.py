@@ -6,14 +6,14 @@ import numpy as np
 
 from xvariography.kriging.core.arrangement import Columns
 from xvariography.kriging.core.method import MOST_NEIGHBORS
-from xvariography.kriging.core.nearby import Nearby, embed_slices
+from xvariography.kriging.core.nearby import Nearby, embed_slices, occupied_nodes
 from xvariography.kriging.core.search.candidates import CLOSEST, PER_PROBE, PROBE_RINGS
 from xvariography.kriging.core.search.passes import NO_PATTERNS, search_nearest, search_ranked
 from xvariography.kriging.core.search.patterns import SHARED_ROWS, find_patterns, search_order
 from xvariography.kriging.core.search.picks import UNDECIDED, Picks, new_picks
 from xvariography.kriging.core.search.ranking import STRIP
 from xvariography.kriging.core.search.reuse import Weights, new_reuse, new_weights
-from xvariography.kriging.core.search.state import Cells, Pool, Queries, Ranking, Roster, Rules
+from xvariography.kriging.core.search.state import Cells, Pool, Queries, Ranking, Rules, new_roster
 from xvariography.kriging.core.search.tree import new_found
 from xvariography.kriging.core.setup import Setup
 from xvariography.models.evaluator import work_space
@@ -25,9 +25,12 @@ class Searcher:
     def __init__(self, setup: Setup, nearby: Nearby, positions: np.ndarray) -> None:
         self.setup, self.nearby, self.positions = setup, nearby, positions
         self.slice_points = embed_slices(setup, list(positions.T))
-        self.rules = _rules(setup, bool(nearby.drift))
+        self.rules = new_rules(setup, bool(nearby.drift))
         # Skipping a target's own cell writes to the mask for a moment, and other tasks share it.
         self.valid = nearby.valid.copy() if self.rules.skip_own else nearby.valid
+        self._occupied = (
+            occupied_nodes(nearby.sites, nearby.valid) if nearby.occupied is None else nearby.occupied
+        )
         self.patterns = None
         if nearby.lines and self.rules.informative and not (self.rules.per_sector or self.rules.skip_own):
             self.patterns = find_patterns(setup, nearby.lines, positions, self.rules.template)
@@ -84,7 +87,7 @@ class Searcher:
         return Cells(
             sites.tree,
             self.valid[member],
-            nearby.occupied[member],
+            self._occupied[member],
             self._everywhere,
             sites.coordinates,
             sites.points,
@@ -122,20 +125,12 @@ class Searcher:
         picks = int((1 + spare) * rules.neighbors) + 4
         room = -(-(rules.candidates + 2 * rules.neighbors + 32) // STRIP) * STRIP
         probes = len(PROBE_RINGS) * PER_PROBE * 2 * (nearby.sites.coordinates.shape[1] + 2)
-
-        def roster(points: np.ndarray, indices: int, slots: int) -> Roster:
-            slots = min(slots, indices)
-            return Roster(
-                np.zeros(1, dtype=np.int64),
-                np.zeros(slots, dtype=np.int64),
-                np.full(indices, -1, dtype=np.int64),
-                np.empty((points.shape[1], slots)),
-                np.empty((min(picks, slots) + 1, model.size, slots)),
-                np.empty(slots + 1, dtype=np.int64),
-            )
-
-        sites = roster(nearby.sites.points, len(nearby.sites.points), room + 2 * probes)
-        slices = roster(nearby.slice_points, max(len(nearby.slice_points), SHARED_ROWS), room)
+        sites = new_roster(
+            nearby.sites.points, len(nearby.sites.points), room + 2 * probes, picks, model.size
+        )
+        slices = new_roster(
+            nearby.slice_points, max(len(nearby.slice_points), SHARED_ROWS), room, picks, model.size
+        )
         pool = Pool(
             np.zeros(1, dtype=np.int64),
             sites,
@@ -167,7 +162,8 @@ class Searcher:
         return pool, ranking
 
 
-def _rules(setup: Setup, unknown_mean: bool) -> Rules:
+def new_rules(setup: Setup, unknown_mean: bool) -> Rules:
+    """The setup's neighbourhood as the compiled searches read it."""
     arrangement, neighborhood = setup.arrangement, setup.method.neighborhood
     neighbors = neighborhood.most or MOST_NEIGHBORS
     candidates = 6 * neighbors + 32

@@ -65,6 +65,19 @@ class Roster(NamedTuple):
     row_of: np.ndarray  # by slot, or -1; the last entry counts the rows
 
 
+def new_roster(points: np.ndarray, indices: int, slots: int, rows: int, groups: int) -> Roster:
+    """Room for `slots` out of `indices` sites or slices, and for the covariances from `rows` of them."""
+    slots = min(slots, indices)
+    return Roster(
+        np.zeros(1, dtype=np.int64),
+        np.zeros(slots, dtype=np.int64),
+        np.full(indices, -1, dtype=np.int64),
+        np.empty((points.shape[1], slots)),
+        np.empty((min(rows, slots) + 1, groups, slots)),
+        np.empty(slots + 1, dtype=np.int64),
+    )
+
+
 class Pool(NamedTuple):
     """The candidates of one target."""
 

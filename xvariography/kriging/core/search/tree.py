@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography._jit.decorators import compiled_inline, compiled_inner, compiled_loop, integer
+from xvariography._jit.decorators import compiled_inner, compiled_loop, integer
 from xvariography._jit.primitives import LANES, add_product, load, spread, store, subtract
 
 LEAF = 2 * LANES
+_SAMPLE = 2 * LEAF  # sites of a node that show its shape. A leaf has fewer, so its box is exact.
 
 
 class Tree(NamedTuple):
@@ -42,7 +43,12 @@ def build_tree(points: np.ndarray, limits: np.ndarray, unmap: np.ndarray) -> Tre
     leaves = np.full((count, points.shape[1], LEAF), np.inf)
     leaf_sites = np.full((count, LEAF), -1, dtype=np.int32)
     tree = Tree(points, leaves, leaf_sites, np.zeros((2 * count, 2, points.shape[1])), limits, unmap)
-    _split_all(tree, np.arange(len(points), dtype=np.int32), np.zeros((2 * count, 2), dtype=np.int64))
+    _split_all(
+        tree,
+        np.arange(len(points), dtype=np.uint32),
+        np.empty(len(points)),
+        np.zeros((2 * count, 2), dtype=np.int64),
+    )
     return tree
 
 
@@ -169,24 +175,25 @@ def _in_radius(limits: np.ndarray, unmap: np.ndarray, point: np.ndarray, origin:
 
 
 @compiled_loop
-def _split_all(tree: Tree, order: np.ndarray, spans: np.ndarray) -> None:
-    points, first_leaf = tree.points, len(tree.leaves)
+def _split_all(tree: Tree, order: np.ndarray, keys: np.ndarray, spans: np.ndarray) -> None:
+    """Halve each node along its widest column, as a sample shows it. Then bound the nodes, from the leaves up."""
+    points, boxes, first_leaf = tree.points, tree.boxes, len(tree.leaves)
     spans[1, 1] = len(order)
     for node in range(1, len(spans)):
         start, stop, widest, width = spans[node, 0], spans[node, 1], 0, -1.0
         for column in range(points.shape[1]):
             low, high = np.inf, -np.inf
-            for position in range(start, stop):
-                low, high = (
-                    min(low, points[order[position], column]),
-                    max(high, points[order[position], column]),
-                )
-            tree.boxes[node, 0, column], tree.boxes[node, 1, column] = low, high
+            for position in range(start, stop, (stop - start) // _SAMPLE | 1):
+                value = points[order[np.uint64(position)], column]
+                low, high = min(low, value), max(high, value)
+            boxes[node, 0, column], boxes[node, 1, column] = low, high
             if high - low > width:
                 widest, width = column, high - low
         if node < first_leaf:
             middle = (start + stop) // 2
-            _partition(points, widest, order, start, stop - 1, middle)
+            for position in range(start, stop):
+                keys[np.uint64(position)] = points[order[np.uint64(position)], widest]
+            _partition(keys, order, start, stop - 1, middle)
             spans[2 * node, 0], spans[2 * node, 1] = start, middle
             spans[2 * node + 1, 0], spans[2 * node + 1, 1] = middle, stop
             continue
@@ -194,20 +201,26 @@ def _split_all(tree: Tree, order: np.ndarray, spans: np.ndarray) -> None:
             tree.leaf_sites[node - first_leaf, position] = order[start + position]
             for column in range(points.shape[1]):
                 tree.leaves[node - first_leaf, column, position] = points[order[start + position], column]
+    for node in range(first_leaf - 1, 0, -1):
+        for column in range(points.shape[1]):
+            boxes[node, 0, column] = min(boxes[2 * node, 0, column], boxes[2 * node + 1, 0, column])
+            boxes[node, 1, column] = max(boxes[2 * node, 1, column], boxes[2 * node + 1, 1, column])
 
 
-@compiled_inline
-def _partition(points: np.ndarray, column: int, order: np.ndarray, low: int, high: int, middle: int) -> None:
-    """Hoare's selection: nothing before `middle` is greater than anything from it on."""
+@compiled_inner
+def _partition(keys: np.ndarray, order: np.ndarray, low: int, high: int, middle: int) -> None:
+    """Hoare's selection: no key before `middle` is greater than any from it on."""
     while low < high:
-        pivot, left, right = points[order[middle], column], low, high
+        pivot, left, right = keys[middle], low, high
         while left <= right:
-            while points[order[left], column] < pivot:
+            while keys[np.uint64(left)] < pivot:
                 left += 1
-            while points[order[right], column] > pivot:
+            while keys[np.uint64(right)] > pivot:
                 right -= 1
             if left <= right:
-                order[left], order[right] = order[right], order[left]
+                one, other = np.uint64(left), np.uint64(right)
+                keys[one], keys[other] = keys[other], keys[one]
+                order[one], order[other] = order[other], order[one]
                 left, right = left + 1, right - 1
         if right < middle:
             low = left

@@ -49,9 +49,9 @@ def quadratic_forms(
     forms, pivots = np.empty((systems, size, size)), np.empty(systems)
     program = covariances.program
     buffers = (
-        _aligned((rows + 1) * (rows + 2) // 2 * LANES),
-        _aligned((neighbors + 1) * LANES),
-        _aligned(program.columns[-1] * neighbors * LANES),
+        aligned((rows + 1) * (rows + 2) // 2 * LANES),
+        aligned((neighbors + 1) * LANES),
+        aligned(program.columns[-1] * neighbors * LANES),
         np.empty((len(program.columns) - 1, neighbors * (neighbors + 1) // 2 * LANES)),
         work_space(program),
     )
@@ -59,7 +59,7 @@ def quadratic_forms(
     return forms, pivots
 
 
-def _aligned(size: int) -> np.ndarray:
+def aligned(size: int) -> np.ndarray:
     """Zeros that start on a cache line, so that no vector straddles two."""
     buffer = np.zeros(size + LANES)
     start = -buffer.ctypes.data % 64 // 8

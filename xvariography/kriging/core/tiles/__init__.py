@@ -1,0 +1,1 @@
+"""Kriging in tiles: targets that lie together share their neighbours, and so one factorisation."""

@@ -1,0 +1,157 @@
+"""The neighbours that the targets of a tile share.
+
+Each site has an *importance*, which falls with its distance from the targets. Its value in the tile's own
+slice has that importance, and each further value of its record has a share of that of the one before.
+The most important values are picked. So near sites give many slices, and far ones give one.
+"""
+
+import numpy as np
+
+from xvariography._jit.decorators import compiled_inner
+from xvariography._jit.primitives import LANES, add_product, load, spread, store
+from xvariography.kriging.core.tiles.state import Choice, Places, Raster
+
+WINDOW = 3 * LANES  # cells each way: a tile, and a margin around it
+GRADES = 256  # Importance is sorted in grades, eight to each factor of two.
+RAYS = 40
+_LEAST_WEIGHT = 0.5  # Gaps that count for less in their tile get neighbours as if they counted this much.
+_LONGEST_RAY = 150  # cells
+_RAY = 0.15  # A cell that a ray meets has this importance per gap of the tile, divided by its distance.
+_BEHIND, _BEHIND_SHARE = 0.12, 0.3  # The next cell lies this much further, and has this share of that.
+_STATION, _NEAREST_RANK = 1e5, 6.0  # A station's importance is the first / (its rank + the second)⁴.
+_IDLE_RANK = 0.3  # what a station without a value adds to the rank of the next
+_PER_MISSING = 0.88  # the share of its importance that a site keeps past a slice in which it has no value
+
+
+@compiled_inner
+def list_around_gaps(valid: np.ndarray, raster: Raster, places: Places, place: int, choice: Choice) -> None:
+    """List the sites of a grid that lie near a tile's gaps. `valid` is that of the tile's slice.
+
+    Rays from the gaps' centre find the far edges of a wide gap. The cell behind each edge shows its slope.
+    """
+    window, middle = choice.window, places.middles[place]
+    top, left = int(middle[0]) - WINDOW // 2 + 1, int(middle[1]) - WINDOW // 2 + 1
+    gaps, center_row, center_column = _weigh_window(
+        valid, raster, middle[0] - top, middle[1] - left, top, left, choice
+    )
+    boost = max(_LEAST_WEIGHT / gaps, 1.0)
+    for ray in range(RAYS if gaps > 0 else 0):
+        distance, importance = 1.0, 0.0
+        while distance < _LONGEST_RAY:
+            i = int(np.floor(center_row + distance * choice.rays[ray, 0] + 0.5))
+            j = int(np.floor(center_column + distance * choice.rays[ray, 1] + 0.5))
+            site = _site_at(raster, top + i, left + j)
+            if site < 0 or not (valid[site] and _in_reach(raster, places, place, site)):
+                distance += 1.0
+                continue
+            behind = importance > 0
+            importance = importance * _BEHIND_SHARE if behind else _RAY * gaps / (distance + 2)
+            if 0 <= i < WINDOW and 0 <= j < WINDOW:
+                window[i, j] = max(window[i, j], importance)
+            else:
+                _list(site, boost * importance, choice)
+            distance += np.inf if behind else max(1.0, _BEHIND * distance)
+    for i in range(WINDOW):
+        for j in range(WINDOW):
+            site = _site_at(raster, top + i, left + j) if boost * window[i, j] >= choice.least else -1
+            if site >= 0 and _in_reach(raster, places, place, site):
+                _list(site, boost * window[i, j], choice)
+
+
+@compiled_inner
+def _weigh_window(
+    valid: np.ndarray, raster: Raster, row: float, column: float, top: int, left: int, choice: Choice
+) -> tuple[float, float, float]:
+    """Let each gap of the tile whose middle is at this row and column of the window add to the importance.
+
+    Returns the sum of the gaps' weights in the tile, and the row and the column of their centre.
+    """
+    window, shape, total, rows, columns = choice.window, raster.shape, 0.0, 0.0, 0.0
+    for at in range(0, WINDOW * WINDOW, LANES):
+        store(window, at, spread(0.0))
+    for i in range(WINDOW):
+        along = min((shape[0, 0] - abs(i - row)) / shape[0, 1], 1.0)
+        for j in range(WINDOW if along > 0 else 0):
+            weight = along * min((shape[1, 0] - abs(j - column)) / shape[1, 1], 1.0)
+            site = _site_at(raster, top + i, left + j) if weight > 0 else -1
+            if site < 0 or valid[site]:
+                continue
+            total, rows, columns = total + weight, rows + weight * i, columns + weight * j
+            for other in range(WINDOW):
+                start = (WINDOW + other - i) * 2 * WINDOW + WINDOW - j
+                for offset in range(0, WINDOW, LANES):
+                    at, falloff = other * WINDOW + offset, load(choice.falloff, start + offset)
+                    store(window, at, add_product(load(window, at), spread(weight), falloff))
+    return total, rows / total, columns / total
+
+
+@compiled_inner
+def _site_at(raster: Raster, row: int, column: int) -> int:
+    if raster.wraps and not 0 <= column < len(raster.columns):
+        column %= len(raster.columns)
+    if 0 <= row < len(raster.rows) and 0 <= column < len(raster.columns):
+        return np.int64(raster.sites[raster.rows[row], raster.columns[column]])  # type: ignore[return-value]
+    return -1
+
+
+@compiled_inner
+def _in_reach(raster: Raster, places: Places, place: int, site: int) -> bool:
+    """Whether every chunk that holds a part of the tile is sure to have a site."""
+    squared = 0.0
+    for column in range(raster.points.shape[1]):
+        squared += (raster.points[site, column] - places.centers[place, column]) ** 2
+    return squared <= places.reaches[place] * places.reaches[place]
+
+
+@compiled_inner
+def _list(site: int, importance: float, choice: Choice) -> None:
+    if not choice.marks[site]:
+        choice.listed[choice.count[0]], choice.importance[choice.count[0]] = site, importance
+        choice.marks[site] = True
+        choice.count[0] += 1
+
+
+@compiled_inner
+def list_stations(valid: np.ndarray, stations: np.ndarray, choice: Choice) -> None:
+    """List the stations near a tile. One without a value in its slice counts as if it had given that."""
+    rank = _NEAREST_RANK
+    for i in range(len(stations)):
+        choice.listed[i] = stations[i]
+        choice.importance[i] = (
+            _STATION / (rank * rank * rank * rank) * (1.0 if valid[stations[i]] else choice.share)
+        )
+        rank += 1.0 if valid[stations[i]] else _IDLE_RANK
+    choice.count[0] = len(stations)
+
+
+@compiled_inner
+def pick(valid: np.ndarray, around: np.ndarray, choice: Choice) -> int:
+    """Pick among the values of the listed sites in the slices `around` a job, and empty the list."""
+    proposed, grades, count = choice.proposed, choice.grades, 0
+    # The leading bits of a positive float are its logarithm, roughly.
+    lowest = np.float64(choice.least).view(np.int64) >> 49
+    for grade in range(len(grades)):
+        grades[grade] = 0
+    for i in range(choice.count[0]):
+        site, importance = choice.listed[i], choice.importance[i]
+        choice.marks[site] = False
+        for row in range(len(around)):
+            if importance < choice.least or count == len(proposed):
+                break
+            if around[row] >= 0 and valid[around[row], site]:
+                grade = max(GRADES - 1 - ((np.float64(importance).view(np.int64) >> 49) - lowest), 0)
+                proposed[count, 0], proposed[count, 1], proposed[count, 2] = site, around[row], grade
+                grades[grade + 1] += 1
+                count += 1
+                importance *= choice.share
+            else:
+                importance *= _PER_MISSING
+    for grade in range(GRADES):  # a counting sort
+        grades[grade + 1] += grades[grade]
+    for i in range(count):
+        rank = grades[proposed[i, 2]]
+        grades[proposed[i, 2]] += 1
+        if rank < len(choice.picks):
+            choice.picks[rank, 0], choice.picks[rank, 1] = proposed[i, 0], proposed[i, 1]
+    choice.count[0] = 0
+    return min(count, len(choice.picks))
