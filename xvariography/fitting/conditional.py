@@ -8,6 +8,7 @@ neighbourhoods it is the logarithmic score of a cross-validation.
 import math
 from dataclasses import replace
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 
@@ -57,6 +58,8 @@ class Likelihood:
         self.size = len(sets.members)
         self._weights = np.ones(self.size) if sets.weights is None else np.asarray(sets.weights, dtype=float)
         self.scales = scales or self._measure()
+        # The template last tried, its best coordinates, their score and their residuals: a fit asks for those again.
+        self._best: tuple[Any, ...] = (None,)
 
     def _measure(self) -> Scales:
         variance = float(np.mean(np.concatenate([batch.sample for batch in self._batches])))
@@ -76,6 +79,8 @@ class Likelihood:
 
     def residuals(self, template: Template, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Kriging errors and variances, (sets, 1 + free): each in the data's units, then its derivatives."""
+        if self._best[0] is template and np.array_equal(self._best[1], x):
+            return self._best[3]
         model = _Whole(template, x) if self._lines is None else Factored(template, x, self._lines)
         results = np.empty((2, self.size, 1 + len(model.chain)))
         work = set_space(self._sets.members.shape[1], self._batches[0].sides.shape[1])
@@ -93,7 +98,10 @@ class Likelihood:
         errors, variances = self.residuals(template, x)
         if not np.isfinite(errors).all():  # every variance is zero
             return Quadratic(math.inf, np.zeros(len(x)), np.eye(len(x)))
-        return log_score(errors, variances, self._weights, self.scales.variance)
+        score = log_score(errors, variances, self._weights, self.scales.variance)
+        if self._best[0] is not template or score.value < self._best[2]:
+            self._best = (template, x.copy(), score.value, (errors, variances))
+        return score
 
     def reported(self, value: float) -> float:
         return value + 0.5 * float(self._weights.sum()) * math.log(self.scales.variance)

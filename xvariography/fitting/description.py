@@ -21,18 +21,18 @@ from xvariography.geometry.observations import Observations
 from xvariography.geometry.pieces import Index
 from xvariography.models.base import Model
 
-_PAIRS = 12_000
+PAIRS = 12_000
 _EFFORT = Effort(starts=1, start_size=2_000, precision=10.0, iterations=20)
 _REACH = 4.0  # the longest practical range, in longest lags
 
 
-def describing_model(observations: Observations, drift: Sequence[Any]) -> Model | None:
+def describing_model(observations: Observations, drift: Sequence[Any], pairs: int = PAIRS) -> Model | None:
     """An exponential product-sum from a sample of pairs, or None if the values are too few or constant."""
     axes = observations.layout.axes
     options = Options(axes, order=tuple(a.name for a in axes), reach=_REACH, candidates=("exponential",))
     residuals = replace(observations, values=without_drift(observations.values, drift or [1.0]))
     try:
-        misfit = pair_misfit(_sorted(residuals), "auto", options, None, _PAIRS, 0)
+        misfit = pair_misfit(_sorted(residuals), "auto", options, None, pairs, 0)
         return finish(misfit, search(misfit, options, _EFFORT), "pairs", "auto", None)
     except XVariographyError:
         return None

@@ -87,9 +87,10 @@ class Factored:
             rows += [slopes[number] for number, _ in members]
             rows += [np.eye(len(x))[coordinate] for own in self._moving[-1] for coordinate in own]
         self.chain = np.pad(rows, ((0, -len(rows) % LANES), (0, 0)))
+        self._tables = [(_Table(1 + len(self._groups)), _Table(len(self.chain))) for _ in range(2)]
 
     def factors(self, first: Lags, second: Lags) -> tuple[Factors, Factors]:
-        """Both sides at their lags. The slopes are in the order of `chain`."""
+        """Both sides at their lags, until the next call. The slopes are in the order of `chain`."""
         sites, slices = self._side(first), self._side(second)
         covariances, slopes = (
             [(self._nugget * first.coincident, second.coincident)],
@@ -109,10 +110,12 @@ class Factored:
             slopes += [(total, slices.slope(group, coordinate)) for coordinate in on_slices]
         one, other = (
             Factors(
-                _table(covariances, side, len(covariances), len(lags)),
-                _table(slopes, side, len(self.chain), len(lags)),
+                *(
+                    room.filled([pair[side] for pair in pairs], len(lags))
+                    for room, pairs in zip(rooms, (covariances, slopes), strict=True)
+                )
             )
-            for side, lags in enumerate((first, second))
+            for side, (rooms, lags) in enumerate(zip(self._tables, (first, second), strict=True))
         )
         return one, other
 
@@ -203,9 +206,15 @@ def _weighted(weights: Any, arrays: Any) -> Any:
     return sum(parts[1:], parts[0]) if parts else 0.0
 
 
-def _table(pairs: list[tuple[Any, Any]], side: int, width: int, lags: int) -> np.ndarray:
-    """One side of some products as the first columns of a table."""
-    rows = np.zeros((width, lags))
-    for row, pair in zip(rows, pairs, strict=False):
-        row[:] = pair[side]
-    return np.ascontiguousarray(rows.T)
+class _Table:
+    """Room for a table (lags, width), which is used again for each batch. Fresh memory is slow to touch."""
+
+    def __init__(self, width: int) -> None:
+        self._table = np.zeros((0, width))
+
+    def filled(self, columns: list[Any], lags: int) -> np.ndarray:
+        if lags > len(self._table):
+            self._table = np.zeros((lags + lags // 8, self._table.shape[1]))
+        for number, column in enumerate(columns):
+            self._table[:lags, number] = column
+        return self._table[:lags]

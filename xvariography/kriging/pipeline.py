@@ -128,7 +128,7 @@ def fit_known(
     check_treatment(source, treatment, options)
     if options.window is None:
         return Fitted(model, treatment, None, inverse)
-    local = local_models(known, model, options.window)
+    local = local_models(known, model, options.window, treatment.sharing is not None)
     return Fitted(model, treatment, local if lazy else local.computed(), inverse)
 
 

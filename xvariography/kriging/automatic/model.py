@@ -36,9 +36,10 @@ from xvariography.models.base import Model
 _KERNELS = ("exponential", "matern32", "matern52", "gaussian")  # from rough to smooth
 _FEW = 30  # values
 _MANY = 300  # values that can support layers, an anisotropy and the smoothest kernels
-_SEARCH, _FINISH = (1_000, 24), (5_000, 32)  # held-out values, and the neighbours of each
+_SEARCH, _FINISH = (1_000, 24), (4_000, 32)  # held-out values, and the neighbours of each
 _PLENTY = 8_000  # values, from which the same held-out ones serve the fit and the trials
 _GAIN = 1.0  # Another step or another kernel must improve the log score by this much.
+_GAIN_EACH = 1e-3  # A step must also gain this much per held-out value, which is 0.1% of the errors.
 
 
 class Covariance(NamedTuple):
@@ -159,7 +160,7 @@ def _descend(score: Likelihood, options: Options, start: Solution | None, steps:
         x = template.space.carried(start.coordinates)
     elif start is not None:
         x = template.space.nearest(start.template.space.values(start.x))
-    precision = _GAIN / score.resolution(0.0)
+    precision = max(_GAIN, _GAIN_EACH * score.size) / score.resolution(0.0)
     return Solution(
         template, *descend(partial(score, template), template.space, x, score.resolution, precision, steps)
     )

@@ -23,7 +23,7 @@ from xvariography.models.base import Model
 _EFFORTS = {0: (0.6, 1.5, 4.0), 1: (1.0, 1.8, 4.0), 2: (4.0,)}
 _TARGETS = 200
 _FEWEST_GAPS = 1_000  # Fewer are soon filled one by one.
-_TOLERANCE = 0.008  # by which the standard errors may be larger, on average
+_TOLERANCE = 0.01  # by which the standard errors may be larger, on average
 _NEARBY = 3  # A target on a network lies between a station and one of so many nearest to it.
 
 

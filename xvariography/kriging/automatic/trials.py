@@ -33,7 +33,9 @@ def run_trials(
     if isinstance(cells, int):
         cells = held_out_cells(setup, parts, cells, seed=1)
     else:
-        sources = [order_nearby(setup, part, index_sites(setup, part.layout)) for part in parts]
+        sources = [
+            order_nearby(setup, part, index_sites(setup, part.layout), searched=False) for part in parts
+        ]
         cells = [replace(held, nearby=sources[held.part]) for held in cells]
     columns = [_kriged(setup, held, dry, secondary(held)) for held in cells]
     observed, kriged, variance, roughness = (np.concatenate(column) for column in zip(*columns, strict=True))

@@ -112,8 +112,6 @@ def index_sites(setup: Setup, layout: Layout) -> Sites:
     order, columns, coordinates = recall(layout, "order", arrangement.site_axes, in_order)
     key = tuple(array.tobytes() for array in (*arrangement.maps, arrangement.limits))
     search = recall(order, "search", key, searched)
-    if setup.tiling is None:  # Now, so that the tasks which share the sites do not each build it.
-        search.tree()
     return Sites(order, coordinates, recall(order, "points", setup.model.distances, embedded), search)
 
 
@@ -122,8 +120,8 @@ def occupied_nodes(sites: Sites, valid: np.ndarray) -> np.ndarray:
     return occupancy(sites.tree, valid.reshape(-1, valid.shape[-1])).reshape(*valid.shape[:2], -1)
 
 
-def order_nearby(setup: Setup, known: Known, sites: Sites) -> Nearby:
-    """Put observations that are in memory in order."""
+def order_nearby(setup: Setup, known: Known, sites: Sites, searched: bool = True) -> Nearby:
+    """Put observations that are in memory in order. They are `searched` unless their picks are known."""
     lines, layout = setup.arrangement.lines, known.layout
     positions = [layout.coordinates[line.axis.coordinates[0]].ravel() for line in lines]
     orders = [*(sort_positions([column]) for column in positions), sites.order]
@@ -138,7 +136,8 @@ def order_nearby(setup: Setup, known: Known, sites: Sites) -> Nearby:
     fields = (_lay_out(setup, layout, known.values, orders), *map(lay_out, known.draws))
     valid, drift = ~np.isnan(fields[0]), tuple(map(lay_out, known.drift))
     noise = None if known.noise is None else lay_out(known.noise)
-    occupied = occupied_nodes(sites, valid) if setup.tiling is None else None
+    # Tasks share these, and should not each work them out. But tiles hardly need them.
+    occupied = occupied_nodes(sites, valid) if searched and setup.tiling is None else None
     mesh = [column.ravel() for column in np.meshgrid(*positions, indexing="ij")]
     companions = tuple(tuple(map(lay_out, arrays)) for arrays in known.companions)
     points = embed_slices(setup, mesh)

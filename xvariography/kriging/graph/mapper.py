@@ -142,4 +142,7 @@ def _load(form: Any, layout: Layout, region: Region, arrays: list[np.ndarray]) -
 
 
 def _index_sites(setup: Setup, layout: Layout, region: Region) -> Sites:
-    return index_sites(setup, layout.select(as_index(region)))
+    sites = index_sites(setup, layout.select(as_index(region)))
+    if setup.tiling is None:  # Now, so that the tasks which share the sites do not each build it.
+        sites.search.tree()
+    return sites

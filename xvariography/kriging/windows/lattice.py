@@ -188,16 +188,22 @@ class _Finder:
 
     def __init__(self, axis: Axis, layout: Layout, half_width: float) -> None:
         self._sizes = {dim: layout.shape[layout.dims.index(dim)] for dim in layout.dims_of(axis)}
-        self._tree = cKDTree(axis.embed(layout.columns(axis, tuple(self._sizes))), balanced_tree=False)
+        self._tree = cKDTree(
+            axis.embed(layout.columns(axis, tuple(self._sizes))), 64, False, balanced_tree=False
+        )
         self._radius = float(axis.chord(half_width)) * _EDGE
         self._seen: dict[bytes, dict[str, np.ndarray]] = {}
 
     def near(self, center: np.ndarray) -> dict[str, np.ndarray]:
         key = center.tobytes()
         if key not in self._seen:
-            cells = np.array(self._tree.query_ball_point(center, self._radius), dtype=np.int64)
+            cells = np.array(
+                self._tree.query_ball_point(center, self._radius, return_sorted=False), dtype=np.int64
+            )
             index = np.unravel_index(cells, tuple(self._sizes.values()) or (1,))
-            self._seen[key] = dict(zip(self._sizes, map(np.unique, index), strict=False))
+            self._seen[key] = dict(
+                zip(self._sizes, (np.flatnonzero(np.bincount(along)) for along in index), strict=False)
+            )
         return self._seen[key]
 
 

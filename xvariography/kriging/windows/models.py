@@ -1,7 +1,7 @@
 """The local models of all windows: one task each, and their parameters as labelled maps."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import dask.array as da
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 
 from xvariography._threads import single_threaded
 from xvariography.empirical.result import lag_attributes, squared_units
-from xvariography.fitting.description import describing_model
+from xvariography.fitting.description import PAIRS, describing_model
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.io.cf.dates import holds_dates
 from xvariography.io.read.source import Source
@@ -26,7 +26,17 @@ from xvariography.models.flat import FlatModel
 
 _FEWEST_VALUES = 30
 _NEIGHBORS = 20
-_HELD_OUT = {1: 1200, 2: 600, 3: 500}  # Values per window, by the number of axes. More axes cost more.
+
+
+class _Effort(NamedTuple):
+    """Per window: the values to hold out, and the pairs that measure its sill and ranges, if any."""
+
+    held_out: int
+    pairs: int
+
+
+_HELD_OUT = {1: 1200, 2: 600, 3: 500}  # by the number of axes. More axes cost more.
+_FOR_TILES = _Effort(360, 3_000)  # Tiles krige so quickly that fitting the windows is most of the work.
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,19 +86,26 @@ class LocalModels:
         }
 
 
-def local_models(known: Known, whole: Model, window: Any) -> LocalModels:
-    """The graph that fits every window. Nothing is computed."""
-    model, measured = whole._lower(known.layout.axes), whole._attached("predictive") is not None
+def local_models(known: Known, whole: Model, window: Any, tiled: bool) -> LocalModels:
+    """The graph that fits every window. Nothing is computed. `tiled` says that targets share neighbours."""
+    model, effort = whole._lower(known.layout.axes), _Effort(_HELD_OUT[min(len(known.layout.axes), 3)], PAIRS)
+    if tiled and len(known.layout.dims_of(known.layout.axes[0])) > 1:
+        effort = _FOR_TILES
+    if whole._attached("predictive") is None:  # Any other model tells its own sill and ranges.
+        effort = effort._replace(pairs=0)
     lattice = read_lattice(window, known.layout)
     setup = set_up(known.layout, model, Method(Neighborhood(_NEIGHBORS), skip_own=True))
     variants = Variants(FlatModel(setup.model.axes, model.terms), _widths(lattice, known.layout))
     builder, known = (
-        Builder("fit-window", (known, model, lattice.half_widths, measured)),
+        Builder("fit-window", (known, model, lattice.half_widths, tuple(effort))),
         compacted(setup, known),
     )
-    shared, loader = [builder.share(item) for item in (setup, lattice, variants)], Loader(builder, known)
+    shared, loader = (
+        [builder.share(item) for item in (setup, lattice, variants, effort)],
+        Loader(builder, known),
+    )
     tasks = {
-        (*place, 0): (_fit, *shared, measured, place, region and loader.task(region))
+        (*place, 0): (_fit, *shared, place, region and loader.task(region))
         for place, region in lattice.regions(known.layout)
     }
     chunks = (*((1,) * count for count in lattice.shape), (2 * variants.size + 1,))
@@ -96,21 +113,21 @@ def local_models(known: Known, whole: Model, window: Any) -> LocalModels:
 
 
 def _fit(
-    setup: Setup, lattice: Lattice, variants: Variants, measured: bool, place: Place, known: Known | None
+    setup: Setup, lattice: Lattice, variants: Variants, effort: _Effort, place: Place, known: Known | None
 ) -> np.ndarray:
-    """One window's row of the table. If `measured`, its sill and ranges come from the values themselves."""
+    """One window's row of the table."""
     row = np.append(np.full(2 * variants.size, np.nan), 0.0)
     if known is not None:
         known = replace(known, values=np.where(lattice.inside(place, known.layout), known.values, np.nan))
         row[-1] = count = int(np.count_nonzero(~np.isnan(known.values)))
         if count >= _FEWEST_VALUES and known.most_valid() > 2 + max(len(known.drift), 1):
             with single_threaded():
-                held = hold_out(setup, [known], _HELD_OUT[min(len(known.layout.axes), 3)])
+                held = hold_out(setup, [known], effort.held_out)
                 taper = lattice.taper(place, held.sets.columns)
                 logs = fit_factors(variants, held, taper[held.sets.members[:, -1]], count)
             sill, nugget, *ranges = summary(variants.at(logs))
-            if measured and (
-                rough := describing_model(Observations(known.values, known.layout), known.drift)
+            if effort.pairs and (
+                rough := describing_model(Observations(known.values, known.layout), known.drift, effort.pairs)
             ):
                 sill, _, *ranges = summary(rough._lower(variants.model.axes))
                 sill = max(sill - held.noise, nugget)

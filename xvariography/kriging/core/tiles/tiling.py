@@ -16,7 +16,7 @@ from xvariography.kriging.core.arrangement import NETWORK_SITES, Arrangement
 # On a grid, by its number of lines: the cells from one tile to the next, and those that the two share.
 _ON_GRIDS = {0: (9, 4), 1: (6, 2), 2: (5, 2)}
 _STATIONS_APART = 12  # On a network, tiles lie as far apart as a station and its neighbour of this rank.
-_NETWORK_RAMP = 0.5  # of that distance
+_NETWORK_RAMP = 0.4  # of that distance
 _FEWEST_STATIONS = 20
 _FEWEST_TARGETS = 20  # in a tile of a network, on average
 
@@ -44,6 +44,8 @@ class Ruler:
 
     def cells(self, values: np.ndarray) -> np.ndarray:
         """On a grid, the number of the cell at each value, or -1."""
+        if len(starts := np.flatnonzero(np.diff(values, prepend=np.nan))) < len(values) // 4:  # whole rows
+            return np.repeat(self.cells(values[starts]), np.diff(starts, append=len(values)))
         order = np.argsort(self.positions)
         cells = order[np.minimum(np.searchsorted(self.positions[order], values), len(order) - 1)]
         return np.where(self.positions[cells] == values, cells, -1)
