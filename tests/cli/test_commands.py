@@ -173,7 +173,7 @@ def test_a_warning_is_one_line():
 
 
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines(monkeypatch):
-    monkeypatch.setattr("xvariography.io.write.progress._LINE_SECONDS", -1)
+    monkeypatch.setattr("xvariography._progress._LINE_SECONDS", -1)
     assert "out.nc: 4 of 4 pieces" in run(f"{FILL} in.nc --chunks time=2 -o out.nc").stderr
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")

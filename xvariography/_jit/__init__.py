@@ -1,6 +1,7 @@
 """All use of numba.
 
 ``decorators.py`` compiles the rest of the package, and ``cache.py`` keeps the result on disk.
+``notice.py`` tells the user while that is under way.
 ``primitives.py`` has a few operations in plain NumPy, and ``internals.py`` gives them faster twins.
 It is the only file that uses what numba does not promise to keep.
 

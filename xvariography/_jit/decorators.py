@@ -10,6 +10,7 @@ from numba.extending import register_jitable
 
 from xvariography._jit import primitives
 from xvariography._jit.cache import digest
+from xvariography._jit.notice import listen
 from xvariography.errors import warn
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,6 +41,7 @@ def _load_internals() -> Any:
     return None
 
 
+listen()
 _internals = _load_internals()
 _UNCOUNTED = _internals.UNCOUNTED if _internals else {}
 
@@ -67,6 +69,11 @@ def compiled_inner(function: Function) -> Function:
     if not _internals:
         return compiled(function)
     return _internals.compiled_only_for_numba(function, numba.njit(**_FLAGS | _internals.INNER)(function))
+
+
+def is_awaited(function: Any) -> bool:
+    """Whether a function is yet to be compiled, and would be found on disk if another process did that."""
+    return getattr(getattr(function, "_cache", None), "is_empty", False) and not function.signatures
 
 
 def _compile(function: Function, flags: dict[str, Any]) -> Any:

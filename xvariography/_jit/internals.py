@@ -1,5 +1,6 @@
 """Everything that rests on numba's internals. Importing this fails if numba lacks any of them."""
 
+import os
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -31,11 +32,13 @@ from xvariography._jit.primitives import LANES
 UNCOUNTED = {"_nrt": False}  # no reference counting, for a function that creates no array
 _UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}  # no entry point for Python
 
+_LONGEST_WAIT = 60  # seconds, for another process to compile a function
+
 _NEEDED = {
     CPUTargetOptions: [*UNCOUNTED, *_UNWRAPPED],
     JITCodeLibrary: ["_optimize_final_module", "_finalize_final_module", "codegen"],
     CPUDispatcher: ["_numba_type_"],
-    FunctionCache: ["save_overload"],
+    FunctionCache: ["load_overload", "save_overload"],
 }
 if _lacking := [name for owner, names in _NEEDED.items() for name in names if not hasattr(owner, name)]:
     raise ImportError(f"numba has no {_lacking[0]}")
@@ -88,7 +91,23 @@ def compiled_only_for_numba(function: Any, dispatcher: Any) -> Any:
 
 
 class SafeCache(FunctionCache):
-    """A cache that one process writes at a time, and that is simply not written if the disk is full."""
+    """A cache that one process writes at a time, and that is simply not written if the disk is full.
+
+    A process that needs a function which another is compiling waits for it, and does not compile it too.
+    """
+
+    _claim: Any = None
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        self._release()  # in case the last compilation was interrupted
+        if (found := super().load_overload(sig, target_context)) is None:
+            with suppress(OSError, locket.LockError):
+                claim = locket.lock_file(f"{self._stem}.lock", timeout=_LONGEST_WAIT)
+                claim.acquire()
+                self._claim = claim
+            if (found := super().load_overload(sig, target_context)) is not None:
+                self._release()
+        return found
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with (
@@ -96,6 +115,21 @@ class SafeCache(FunctionCache):
             locket.lock_file(f"{self.cache_path}/numba.lock", timeout=10),
         ):
             super().save_overload(sig, data)
+        self._release()
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the function has not yet been compiled on this computer."""
+        return not os.path.exists(f"{self._stem}.nbi")
+
+    @property
+    def _stem(self) -> str:
+        return os.path.join(self.cache_path, self._impl.filename_base)
+
+    def _release(self) -> None:
+        if self._claim is not None:
+            self._claim.release()
+            self._claim = None
 
     def attach(self, dispatcher: Any) -> None:
         """Make a compiled function use this cache."""

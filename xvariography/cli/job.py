@@ -11,6 +11,7 @@ import click
 import xarray as xr
 
 import xvariography as xv
+from xvariography._quiet import quietly
 from xvariography.cli.cluster import computing_on
 from xvariography.cli.inputs import expand, fingerprint, open_input, open_region
 from xvariography.cli.places import Places
@@ -193,10 +194,10 @@ class Job:
 
     def stage(self, label: str, variable: str | None) -> AbstractContextManager[Any]:
         """Show that a step of unknown length is under way."""
-        from xvariography.io.write.progress import progress_bar
+        from xvariography._progress import progress_bar
 
         named = ", ".join(variable) if isinstance(variable, tuple) else variable
-        return progress_bar(f"{label} {named or ''}".strip(), not self._own["quiet"])
+        return progress_bar(f"{label} {named or ''}".strip(), not self._own["quiet"], at_once=True)
 
     def say(self, text: object) -> None:
         """Print to standard output, unless asked to be quiet."""
@@ -208,6 +209,8 @@ class Job:
 def job_from(options: Mapping[str, Any]) -> Iterator[Job]:
     """A job whose files and workers are closed at the end."""
     with ExitStack() as stack:
+        if options.get("quiet"):
+            stack.enter_context(quietly())
         yield Job(options, stack)
 
 

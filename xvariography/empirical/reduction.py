@@ -12,6 +12,7 @@ from typing import Any
 import dask
 import numpy as np
 
+from xvariography._progress import progress_bar
 from xvariography._threads import single_threaded
 from xvariography.empirical.engines.choice import Plan
 from xvariography.geometry.observations import Layout, Observations
@@ -30,12 +31,16 @@ def pair_sums(observations: Observations, plan: Plan) -> np.ndarray:
     workers, client = (1, None) if small and not lazy else _scheduler()
     shares = 1 if workers == 1 or small else min(2 * workers, 4 * plan.seconds / _WORTH_SHARING)
     if not lazy and shares == 1:
-        return _load_sums(plan, values, layout, None, None)
+        with progress_bar("Summing pairs", shown=not small):
+            return _load_sums(plan, values, layout, None, None)
     limits = _load_limits(plan, observations, shares)
     loads = cut(whole_block(layout, plan.engine.factors, plan.engine.bins), None, limits)
     sums = plan.engine.zeros()
-    for wave in _waves(sorted(loads, key=lambda load: -load.cells), workers, sums.size):
-        sums += sum(dask.compute(*(_task(plan, observations, load, client) for load in wave)))
+    waves = list(_waves(sorted(loads, key=lambda load: -load.cells), workers, sums.size))
+    with progress_bar("Summing pairs", total=len(waves)) as advance:
+        for wave in waves:
+            sums += sum(dask.compute(*(_task(plan, observations, load, client) for load in wave)))
+            advance()
     return sums
 
 

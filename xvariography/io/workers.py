@@ -5,14 +5,19 @@ import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from importlib import import_module
 from typing import Any, Protocol
 
 import dask
 from dask.base import get_scheduler
+from dask.callbacks import Callback
+from dask.core import flatten
 from dask.local import get_sync
 from dask.system import CPU_COUNT
 from dask.task_spec import Task
 from dask.utils import parse_bytes
+
+from xvariography._progress import progress_bar
 
 _CENSUS_SECONDS = 5
 _PART_BYTES = 4_000_000
@@ -37,6 +42,19 @@ def active_client() -> Any:
 def local_threads() -> int:
     """How many threads dask is set to use where there is no cluster."""
     return 1 if get_scheduler() is get_sync else dask.config.get("num_workers", None) or CPU_COUNT
+
+
+def computed(array: Any, label: str) -> Any:
+    """A dask array in memory. Its chunks are the pieces whose progress is shown."""
+    with progress_bar(label, total=array.npartitions) as advance:
+        if (client := active_client()) is not None:
+            array = client.persist(array)
+            for _ in import_module("distributed").as_completed(client.futures_of(array)):
+                advance()
+            return array.compute()
+        keys = set(flatten(array.__dask_keys__()))
+        own = (None, None, None, lambda key, *_: advance() if key in keys else None, None)
+        return array.compute(callbacks=[*Callback.active, own])
 
 
 def send(value: Any, client: Any) -> list[Any]:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from xvariography._progress import progress_bar
 from xvariography.bases.carried import drift_names, with_drift
 from xvariography.distribution.stored import Distribution
 from xvariography.geometry.axes import barrier_digest
@@ -30,6 +31,7 @@ from xvariography.kriging.record.learn import learn_record
 from xvariography.kriging.record.scope import preparation, record_for, suits_record
 from xvariography.kriging.record.stored import Record
 from xvariography.kriging.record.stretches import Estimates
+from xvariography.kriging.rehearsal import rehearse_beside
 from xvariography.kriging.secondary.variables import cokriged, in_order
 from xvariography.kriging.treatment import Treatment, transform_for
 from xvariography.kriging.windows.blend import krige_windows
@@ -113,9 +115,11 @@ def fit_known(
 ) -> Fitted:
     """The given model or the automatic one. `kriged` and `known` are what the options make of the source."""
     refuse_class_codes(source)
+    rehearse_beside(known.layout, automatic=options.model is None)
     check_mean(source, kriged, known.values, options)
     if (model := options.model) is None:
-        model = automatic_model(source, known, inverse.scale, options)._attach("predictive", "")
+        with progress_bar("Fitting a model"):
+            model = automatic_model(source, known, inverse.scale, options)._attach("predictive", "")
         model = with_drift(model, drift_names(options.drift, source))
     model = in_order(model, source)
     if not (model.axes and model.value_units):
@@ -142,7 +146,8 @@ def fit_record(fitted: Fitted, source: Source, request: Request, options: Option
             return treatment.calibrated([_krige(known, own, fitted, None)])
 
         (known,) = _fields(request, source, fitted)
-        model = learn_record(model, known, krige, treatment, preparation(options, treatment))
+        with progress_bar("Learning from the record"):
+            model = learn_record(model, known, krige, treatment, preparation(options, treatment))
     return replace(fitted, model=model, record=record_for(model, options, treatment, request))
 
 

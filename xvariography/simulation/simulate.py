@@ -14,6 +14,7 @@ from xvariography.io.cf.version import FORMAT_VERSION, VERSION_ATTRIBUTE
 from xvariography.io.read.containers import Data
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target, own_target
+from xvariography.io.workers import computed
 from xvariography.io.write.output import REALIZATION, realization_array
 from xvariography.kriging.core.arrays import Wanted
 from xvariography.kriging.graph.chunking import requested_chunks
@@ -181,7 +182,7 @@ class _Run:
         return self._result(unconditional_graph(field, self._numbered(wanted), self.count, self._group))
 
     def _result(self, graph: da.Array) -> Any:
-        return graph.compute() if self.chunks is None else graph
+        return computed(graph, "Simulating") if self.chunks is None else graph
 
 
 def _plus(values: Any, term: Any) -> Any:

@@ -7,6 +7,7 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
+from xvariography._progress import progress_bar
 from xvariography.errors import XVariographyError, warn
 from xvariography.geometry.units import conversion
 from xvariography.io.read.containers import Data
@@ -136,26 +137,31 @@ def _held_out(
     noise = np.broadcast_to(_noise(target, options), layout.shape)
     folds_of = secondary_folds(source, numbers) if hide_secondary and not one_by_one else ()
     whole: Results = {}
-    for number in np.unique(np.broadcast_to(numbers, layout.shape)[valid]):
-        out = numbers == number
-        where = picked = out & valid
-        visible = hiding(source, folds_of, number)
-        if one_by_one:
-            part = estimate_field(
-                source, target, options, where, fitted, out & learned, skip_secondary=hide_secondary
-            )
-        elif by_station:  # exactly as if kriging to a new station
-            kept, held = (visible.select({along[0]: np.flatnonzero(side)}) for side in (~out, out))
-            picked = ~np.isnan(held.values)
-            part = estimate_field(kept, replace(own_target(held), chunks={}), options, picked, fitted)
-        else:
-            kept = visible.with_values(np.where(out, np.nan, source.values))
-            part = estimate_field(kept, target, options, where, fitted)
-        part = part.select(picked)
-        for name, array in compared(part, source.values[where], noise[where], options, int(number)).items():
-            if name not in whole:
-                whole[name] = np.full(array.shape[:-1] + layout.shape, np.nan)
-            whole[name][..., where] = array
+    folds_in_use = np.unique(np.broadcast_to(numbers, layout.shape)[valid])
+    with progress_bar("Cross-validating", total=len(folds_in_use)) as advance:
+        for number in folds_in_use:
+            out = numbers == number
+            where = picked = out & valid
+            visible = hiding(source, folds_of, number)
+            if one_by_one:
+                part = estimate_field(
+                    source, target, options, where, fitted, out & learned, skip_secondary=hide_secondary
+                )
+            elif by_station:  # exactly as if kriging to a new station
+                kept, held = (visible.select({along[0]: np.flatnonzero(side)}) for side in (~out, out))
+                picked = ~np.isnan(held.values)
+                part = estimate_field(kept, replace(own_target(held), chunks={}), options, picked, fitted)
+            else:
+                kept = visible.with_values(np.where(out, np.nan, source.values))
+                part = estimate_field(kept, target, options, where, fitted)
+            part = part.select(picked)
+            for name, array in compared(
+                part, source.values[where], noise[where], options, int(number)
+            ).items():
+                if name not in whole:
+                    whole[name] = np.full(array.shape[:-1] + layout.shape, np.nan)
+                whole[name][..., where] = array
+            advance()
     return whole, fitted.model
 
 

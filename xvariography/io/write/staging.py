@@ -1,13 +1,15 @@
 """The folder beside an output in which it is made, and from which an interrupted job resumes.
 
 An HDF5 file that is killed while open may be lost whole. So each finished piece is a file of its
-own, which appears by a rename and carries checksums, and the output is assembled only at the end.
+own, which appears by a rename and carries checksums, and a resumed job assembles its draft anew. Only a Zarr
+store that workers write themselves is kept, as its chunks are such files already.
 """
 
 import json
 import os
 import re
 import shutil
+import uuid
 import zipfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -19,7 +21,7 @@ import numpy as np
 from xvariography.errors import XVariographyError
 
 _VERSION = 1
-_OWN_NAME = re.compile(r"lock|job\.json|draft|replaced|\d+\.piece|[\w.]+\.tmp")
+_OWN_NAME = re.compile(r"lock|job\.json|draft|replaced|\d+\.piece|[\w.]+\.tmp|\w+\.mark")
 
 
 class Stage:
@@ -29,6 +31,7 @@ class Stage:
         self.output = output
         self.folder = output.with_name(output.name + ".partial")
         self.draft = self.folder / "draft"
+        self.mark = self.folder / f"{uuid.uuid4().hex}.mark"  # by which workers know this run's folder
 
     def finished(self) -> set[int]:
         """The numbers of the saved pieces."""
@@ -51,25 +54,33 @@ class Stage:
             file.unlink()
             raise XVariographyError(f"The saved piece {file} was damaged. Run again to redo it.") from None
 
-    def begin(self, identity: str, resume: bool) -> None:
+    def begin(self, identity: str, resume: bool, keeps_draft: bool) -> None:
         """Take over the folder, with the pieces of the same job."""
         record = {"version": _VERSION, "identity": identity}
         job = self.folder / "job.json"
-        if not resume:
-            for file in self.folder.glob("*.piece"):
-                file.unlink()
+        if not resume or (keeps_draft and not self.draft.exists() and _read_record(job) == record):
+            self.remove("*.piece")
         if self.finished() and _read_record(job) != record:
             raise XVariographyError(
                 f"{self.folder} holds an unfinished run with other inputs, settings or software. Repeat that "
                 "run to resume it, or discard it with resume=False (--restart)."
             )
-        _remove(self.draft)
+        self.remove("*.mark")
+        if not (keeps_draft and self.finished()):
+            _remove(self.draft)
+        self.mark.touch()
         (self.folder / "job.tmp").write_text(json.dumps(record))
         _move(self.folder / "job.tmp", job)
+
+    def remove(self, pattern: str) -> None:
+        """Delete some of the folder's files."""
+        for file in self.folder.glob(pattern):
+            file.unlink()
 
     def publish(self) -> None:
         """Put the draft in the output's place."""
         replaced = self.folder / "replaced"
+        self.remove("*.mark")
         if self.output.exists():
             shutil.copymode(self.output, self.draft)
         if self.output.is_dir():  # a rename cannot replace a folder
@@ -84,23 +95,31 @@ class Stage:
 
 
 @contextmanager
-def staged(output: Path, identity: str, resume: bool) -> Iterator[Stage]:
-    """A stage whose draft is published on success. After a failure only finished pieces remain."""
+def staged(output: Path, identity: str, resume: bool, keeps_draft: bool = False) -> Iterator[Stage]:
+    """A stage whose draft is published on success. After a failure only finished pieces remain.
+
+    With `keeps_draft`, the pieces are no more than a record of what the draft holds, so it remains too.
+    """
     stage = Stage(output)
     _make_folder(stage.folder)
     with _locked(stage.folder):
+        refused = True
         try:
             stage.restore()
-            stage.begin(identity, resume)
+            stage.begin(identity, resume, keeps_draft)
+            refused = False
             yield stage
             stage.publish()
         except BaseException:
             with suppress(OSError):
                 stage.restore()
-                _remove(stage.draft if stage.finished() else stage.folder)
+                stage.remove("*.mark")
+                if not stage.finished():
+                    _remove(stage.folder)
+                elif not (keeps_draft or refused):
+                    _remove(stage.draft)
             raise
-        for file in stage.folder.glob("*.piece"):  # first, so that none outlives the record of its job
-            file.unlink()
+        stage.remove("*.piece")  # first, so that none outlives the record of its job
     shutil.rmtree(stage.folder, ignore_errors=True)
 
 
@@ -138,12 +157,17 @@ def _read_record(job: Path) -> object:
         return None
 
 
-def _move(source: Path, destination: Path) -> None:
-    """Rename once the content is on the disk, so that a power cut leaves no empty file under the name."""
-    for file in source.rglob("*") if source.is_dir() else [source]:
+def flush(path: Path) -> None:
+    """Wait until a file, or all in a folder, is on the disk."""
+    for file in path.rglob("*") if path.is_dir() else [path]:
         if file.is_file():
             with file.open("rb+") as stream:
                 os.fsync(stream.fileno())
+
+
+def _move(source: Path, destination: Path) -> None:
+    """Rename once the content is on the disk, so that a power cut leaves no empty file under the name."""
+    flush(source)
     source.replace(destination)
 
 

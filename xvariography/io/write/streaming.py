@@ -8,7 +8,7 @@ factorisations) is dear to make, and is kept until its last use.
 """
 
 import uuid
-from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from math import prod
 from queue import SimpleQueue
@@ -16,22 +16,27 @@ from typing import Any
 
 from dask.core import get_dependencies
 from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import List, TaskRef
+from dask.task_spec import List, Task, TaskRef
 
 from xvariography.io.workers import Workers, current_workers
+
+Then = Callable[[int], Callable[[list[Any]], Any]]
 
 _BUDGET = 16 << 20  # bytes of blocks kept, per piece under way
 _TINY = 16 << 10  # bytes, up to which a block is a statistic rather than data
 
 
 def stream(
-    graph: HighLevelGraph, pieces: Mapping[int, Sequence[Any]]
-) -> Generator[tuple[int, list[Any]], None, None]:
-    """Each piece's number and the values of its keys, in the order in which they finish."""
+    graph: HighLevelGraph, pieces: Mapping[int, Sequence[Any]], then: Then | None = None
+) -> Generator[tuple[int, Any], None, None]:
+    """Each piece's number and the values of its keys, in the order in which they finish.
+
+    `then` gives a function for a piece, which the worker applies to those values.
+    """
     finished: SimpleQueue = SimpleQueue()
     running: dict[Any, tuple[int, Any]] = {}
     with current_workers() as workers:
-        jobs = _submissions(_Plan(graph, pieces), workers)
+        jobs = _submissions(_Plan(graph, pieces, then), workers)
         while True:
             for number, future, inputs in islice(jobs, max(workers.capacity() - len(running), 0)):
                 running[future] = number, inputs
@@ -45,9 +50,13 @@ def stream(
 class _Plan:
     """The order of the pieces, and the last step at which each key is needed. Linear in the graph."""
 
-    def __init__(self, graph: HighLevelGraph, pieces: Mapping[int, Sequence[Any]]) -> None:
+    def __init__(
+        self, graph: HighLevelGraph, pieces: Mapping[int, Sequence[Any]], then: Then | None = None
+    ) -> None:
         name = f"piece-{uuid.uuid4().hex}"
-        ends = {(name, number): List(*map(TaskRef, keys)) for number, keys in pieces.items()}
+        ends: dict[Any, Any] = {(name, number): List(*map(TaskRef, keys)) for number, keys in pieces.items()}
+        if then is not None:
+            ends = {key: Task(key, then(key[1]), values) for key, values in ends.items()}
         self.tasks = graph.to_dict() | ends
         self._block_bytes = {name: _block_bytes(layer) for name, layer in graph.layers.items()}
         self.needs = _dependencies(self.tasks, ends)

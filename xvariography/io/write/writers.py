@@ -5,6 +5,7 @@ from importlib.util import find_spec
 from math import prod
 from pathlib import Path
 from threading import Lock
+from typing import Any
 
 import dask
 import xarray as xr
@@ -38,9 +39,9 @@ def writer_for(path: Path) -> Writer:
     return _WRITERS[suffix]
 
 
-def write_netcdf(dataset: xr.Dataset, path: Path, compress: bool) -> None:
+def write_netcdf(dataset: xr.Dataset, path: Path, compress: bool, scheduler: Any = "synchronous") -> None:
     """NetCDF-4, in chunks that no two blocks share."""
-    dataset = _legally_named(_without(dataset, _LAYOUT))
+    dataset = legally_named(_without(dataset, _LAYOUT))
     for name in dataset.data_vars:
         variable = dataset.variables[name]
         if not (variable.ndim and variable.size and variable.dtype.kind in "fiub"):
@@ -50,18 +51,25 @@ def write_netcdf(dataset: xr.Dataset, path: Path, compress: bool) -> None:
         if variable.chunks:
             variable.encoding["chunksizes"] = _stored_chunk([max(sizes) for sizes in variable.chunks])
     with _NETCDF:
-        dask.compute(dataset.to_netcdf(path, engine="netcdf4", compute=False), scheduler="synchronous")
+        dask.compute(
+            dataset.to_netcdf(path, engine="netcdf4", compute=False),
+            scheduler=scheduler,
+            optimize_graph=False,
+        )
 
 
-def write_zarr(dataset: xr.Dataset, path: Path, compress: bool) -> None:
+def write_zarr(dataset: xr.Dataset, path: Path, compress: bool, scheduler: Any = "synchronous") -> None:
     """Zarr 2, which more tools read than Zarr 3. It is always compressed."""
-    dataset = _legally_named(_without(dataset, _LAYOUT + _ZARR_CODECS))
+    dask.compute(begin_zarr(dataset, path), scheduler=scheduler)
+
+
+def begin_zarr(dataset: xr.Dataset, path: Path) -> Any:
+    """Write all but the lazy values, and return the work of writing those."""
+    dataset = legally_named(_without(dataset, _LAYOUT + _ZARR_CODECS))
     for variable in dataset.variables.values():
         if variable.chunks:  # Zarr's chunks are all of one size
             variable.data = variable.data.rechunk(variable.data.chunksize, method="tasks")
-    dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, compute=False).compute(
-        scheduler="synchronous"
-    )
+    return dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, compute=False)
 
 
 def _without(dataset: xr.Dataset, keys: tuple[str, ...]) -> xr.Dataset:
@@ -72,7 +80,7 @@ def _without(dataset: xr.Dataset, keys: tuple[str, ...]) -> xr.Dataset:
     return dataset
 
 
-def _legally_named(dataset: xr.Dataset) -> xr.Dataset:
+def legally_named(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with headings such as "% cover" turned into names, and kept as `long_name`."""
     names: dict[Hashable, str] = {}
     for name in dict.fromkeys([*dataset.variables, *dataset.dims]):

@@ -3,30 +3,33 @@
 import errno
 import os
 import shutil
-from collections.abc import Hashable, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
+from inspect import GEN_CLOSED, getgeneratorstate
 from pathlib import Path
 from typing import Any
 
-import dask.array as da
 import numpy as np
 import pandas as pd
 import xarray as xr
-from dask.highlevelgraph import HighLevelGraph
-from dask.task_spec import Task
 
 from xvariography._naming import token
+from xvariography._progress import progress_bar
 from xvariography._version import __version__
 from xvariography.errors import XVariographyError
 from xvariography.io.read.opening import PathLike
+from xvariography.io.write.arrival import Arrivals
 from xvariography.io.write.checks import run_checks
 from xvariography.io.write.coordinates import storable
 from xvariography.io.write.geotiff import Raster, write_geotiff
-from xvariography.io.write.progress import progress_bar
-from xvariography.io.write.staging import Stage, staged
-from xvariography.io.write.streaming import stream
-from xvariography.io.write.writers import write_netcdf, write_zarr, writer_for
+from xvariography.io.write.pieces import Pieces
+from xvariography.io.write.regions import has_own_chunks, write_if_reachable
+from xvariography.io.write.staging import Stage, flush, staged
+from xvariography.io.write.streaming import Then, stream
+from xvariography.io.write.writers import begin_zarr, legally_named, write_netcdf, write_zarr, writer_for
 
 
 def write(
@@ -40,9 +43,9 @@ def write(
     """Write a result, so that the path holds either all of it or what it held before.
 
     A lazy result is computed piece by piece in bounded memory, on the active `distributed.Client` or
-    else on threads, and only this process writes. Finished pieces wait in the folder
-    ``<path>.partial``, so the same call carries on after a crash or a kill. Until the end, that takes
-    as much disk space again as the uncompressed result.
+    else on threads. Finished pieces wait in the folder ``<path>.partial``, so the same call carries on
+    after a crash or a kill. Workers write Zarr themselves where they can reach it. Other formats are
+    written by this process, and until the end take as much disk space again as the uncompressed result.
 
     Parameters
     ----------
@@ -92,40 +95,96 @@ class Output:
         real, dataset = self.check(), _as_dataset(result)
         if writer_for(self.path) is write_geotiff:
             Raster(dataset)  # refuses what is no regular grid before the long part
-        pieces = _Pieces(dataset)
-        identity = token(_described(dataset), self.inputs, __version__) if pieces.keys else ""
+        direct = writer_for(self.path) is write_zarr and has_own_chunks(dataset.variables)
+        pieces = Pieces(legally_named(dataset) if direct else dataset)
+        direct &= bool(pieces.keys)
+        identity = token(_described(dataset), self.inputs, __version__, direct) if pieces.keys else ""
         with ExitStack() as stack:
             with self._explained(real):
-                stage = stack.enter_context(staged(real, identity, self.resume))
+                stage = stack.enter_context(staged(real, identity, self.resume, keeps_draft=direct))
             if pieces.keys:
                 run_checks(pieces.graph)
-                self._compute(pieces, stage)
-            with (
-                progress_bar(f"Writing {self.path.name}", self.progress and bool(pieces.keys)),
-                self._explained(real),
-            ):
-                writer_for(self.path)(pieces.saved(stage), stage.draft, self.compress)
+                self._check_room(pieces, stage)
+            if direct:
+                self._write_regions(pieces, stage)
+            else:
+                self._assemble(pieces, stage)
+            with self._explained(real):
                 stack.close()
 
-    def _compute(self, pieces: "_Pieces", stage: Stage) -> None:
-        finished = stage.finished()
-        left = {number: keys for number, keys in enumerate(pieces.keys) if number not in finished}
-        copies = len(left) / len(pieces.keys) + (writer_for(self.path) is write_netcdf and not self.compress)
+    def _write_regions(self, pieces: Pieces, stage: Stage) -> None:
+        """Each worker writes its piece into the draft. If it cannot, this process does."""
+        with self._explained(stage.output):
+            if not (finished := stage.finished()):
+                begin_zarr(pieces.dataset, stage.draft)
+                flush(stage.draft)
+            stage.remove("draft/*/*.partial")  # Zarr's own unfinished files
+            for number in finished:
+                if not np.array_equal(stage.load(number, 0), pieces.region(number).checksums(stage.draft)):
+                    stage.remove(f"{number}.piece")
+
+        def then(number: int) -> Callable[[list[Any]], Any]:
+            return partial(write_if_reachable, pieces.region(number), stage.draft, stage.mark)
+
+        def recorded(number: int, result: Any) -> list[np.ndarray]:
+            return [
+                result if isinstance(result, np.ndarray) else pieces.region(number).write(stage.draft, result)
+            ]
+
+        deque(self._computed(pieces, stage, then, recorded), maxlen=0)
+
+    def _assemble(self, pieces: Pieces, stage: Stage) -> None:
+        """Make the draft from the saved pieces: NetCDF and Zarr as those arrive, the others after the last."""
+        writer: Any = writer_for(self.path)
+        with closing(self._computed(pieces, stage)) as computing:
+            if not pieces.keys or writer not in (write_netcdf, write_zarr):
+                deque(computing, maxlen=0)
+                with (
+                    progress_bar(f"Writing {self.path.name}", self.progress and bool(pieces.keys)),
+                    self._explained(stage.output),
+                ):
+                    writer(pieces.saved(stage.load), stage.draft, self.compress)
+                return
+            arrivals = Arrivals(stage, computing)
+            try:
+                writer(pieces.saved(arrivals.load), stage.draft, self.compress, arrivals.get)
+            except (OSError, RuntimeError):
+                if getgeneratorstate(computing) == GEN_CLOSED and len(stage.finished()) < len(pieces.keys):
+                    raise  # The computation failed, and not the writer.
+                deque(computing, maxlen=0)  # The pieces may still fit, and then the next run only assembles.
+                with self._explained(stage.output):
+                    raise
+
+    def _check_room(self, pieces: Pieces, stage: Stage) -> None:
+        left = 1 - len(stage.finished()) / len(pieces.keys)
+        copies = left + (writer_for(self.path) is write_netcdf and not self.compress)
         if (needed := pieces.nbytes * copies) > (free := shutil.disk_usage(stage.folder).free):
             raise XVariographyError(
                 f"Writing {self.path} needs {needed / 1e9:,.2f} GB for the pieces and the file, "
                 f"but its disk has {free / 1e9:,.2f} GB free. Make room, or write elsewhere."
             )
+
+    def _computed(
+        self,
+        pieces: Pieces,
+        stage: Stage,
+        then: Then | None = None,
+        recorded: Callable[[int, Any], list[np.ndarray]] = lambda _, blocks: blocks,
+    ) -> Generator[int, None, None]:
+        """Compute the unfinished pieces, save what is `recorded` of each, and yield its number."""
+        finished = stage.finished()
+        left = {number: keys for number, keys in enumerate(pieces.keys) if number not in finished}
         with (
             progress_bar(
-                f"Computing {self.path.name}", self.progress, len(pieces.keys), len(finished)
+                f"Computing {self.path.name}", self.progress, len(pieces.keys), len(finished), at_once=True
             ) as advance,
-            closing(stream(pieces.graph, left)) as results,
+            closing(stream(pieces.graph, left, then)) as results,
         ):
-            for number, blocks in results:
+            for number, result in results:
                 with self._explained(stage.output):
-                    stage.save(number, blocks)
+                    stage.save(number, recorded(number, result))
                 advance()
+                yield number
 
     @contextmanager
     def _explained(self, real: Path) -> Iterator[None]:
@@ -160,38 +219,6 @@ def _is_store(path: Path) -> bool:
     return path.is_dir() and (
         not any(path.iterdir()) or any((path / name).exists() for name in ("zarr.json", ".zgroup"))
     )
-
-
-class _Pieces:
-    """The lazy variables of a dataset. A piece is one block of all variables that are chunked alike."""
-
-    def __init__(self, dataset: xr.Dataset) -> None:
-        self._dataset = dataset
-        groups: dict[Any, dict[Hashable, da.Array]] = {}
-        for name, variable in dataset.variables.items():
-            if variable.chunks is not None:
-                groups.setdefault((variable.dims, variable.chunks), {})[name] = variable.data
-        self.keys: list[list[Any]] = []
-        self._places: dict[Hashable, tuple[int, int]] = {}  # the first piece, and the position within each
-        for (_, chunks), group in groups.items():
-            self._places |= {name: (len(self.keys), position) for position, name in enumerate(group)}
-            blocks = np.ndindex(*map(len, chunks))
-            self.keys += [[(array.name, *block) for array in group.values()] for block in blocks]
-        arrays = [array for group in groups.values() for array in group.values()]
-        self.nbytes = sum(array.nbytes for array in arrays)
-        self.graph = HighLevelGraph.merge(*(array.dask for array in arrays))
-
-    def saved(self, stage: Stage) -> xr.Dataset:
-        """The dataset with its lazy values read from the saved pieces."""
-        dataset = self._dataset.copy()
-        for name, (first, position) in self._places.items():
-            array, key = dataset.variables[name].data, f"saved-{first}-{position}"
-            layer = {
-                (key, *block): Task((key, *block), stage.load, number, position)
-                for number, block in enumerate(np.ndindex(*array.numblocks), first)
-            }
-            dataset.variables[name].data = da.Array(layer, key, array.chunks, array.dtype)
-        return dataset
 
 
 def _as_dataset(result: Any) -> xr.Dataset:

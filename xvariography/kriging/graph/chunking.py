@@ -9,7 +9,6 @@ from dask.array.core import normalize_chunks
 
 from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
-from xvariography.io.workers import active_client, local_threads
 from xvariography.kriging.core.arrangement import Arrangement, dims_of
 from xvariography.kriging.graph.reach import Reach
 
@@ -29,22 +28,21 @@ def choose_chunks(
     target: Layout,
     given: ChunksLike | None,
     share: float,
-    spread: bool,
+    count: int | None,
 ) -> Chunks:
     """The given chunks, completed with our own.
 
-    `share` of the cells are to be kriged. With `spread`, there are enough chunks to fill this
-    machine's cores; without it, the choice is the same on every machine.
+    `share` of the cells are to be kriged. `count` is how many chunks would fill this machine's cores.
+    Without it, the choice is the same on every machine.
     """
     fixed = requested_chunks(target, given)
     cells = int(np.prod(target.shape))
     most = min(_MOST_CELLS, _MOST_TARGETS / max(share, 1e-9))
-    count = (1 if (threads := local_threads()) == 1 and not active_client() else 4 * threads) if spread else 8
-    most = min(most, max(cells / count, _LEAST_TARGETS / max(share, 1e-9)))
+    most = min(most, max(cells / (count or 8), _LEAST_TARGETS / max(share, 1e-9)))
     sizes = {
         dim: max(fixed[dim]) if dim in fixed else n for dim, n in zip(target.dims, target.shape, strict=True)
     }
-    if len(fixed) and not spread:
+    if len(fixed) and count is None:
         most = _MOST_CELLS * 4  # those who choose chunks get what they chose, short of the unworkable
     site_dims = dims_of(target, arrangement.site_axes)
     steps = {dim: 4 * line.reach for line in arrangement.lines for dim in target.dims_of(line.axis)}

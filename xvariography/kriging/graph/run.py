@@ -6,8 +6,11 @@ from typing import Any
 
 import dask
 import numpy as np
+from dask.system import CPU_COUNT
 
+from xvariography._progress import progress_bar
 from xvariography.errors import XVariographyError
+from xvariography.io.workers import active_client, computed, local_threads
 from xvariography.kriging.core.arrays import Known, Kriged, Wanted
 from xvariography.kriging.core.method import MOST_IN_ONE_SYSTEM, Method
 from xvariography.kriging.core.setup import Setup, set_up
@@ -29,7 +32,8 @@ def krige_arrays(
     sizes = chunk_sizes(setup, known, wanted, chunks)
     lazy = any(dask.is_dask_collection(each.values) for each in (known, *known.secondary))
     if now and all(len(along) == 1 for along in sizes) and not lazy:
-        return krige_chunk(setup, prepare(setup, known), wanted, known.values.dtype)
+        with progress_bar("Kriging"):
+            return krige_chunk(setup, prepare(setup, known), wanted, known.values.dtype)
     builder = Builder("krige", None if now else (known, wanted, model, method, sizes))
     return map_chunks(builder, setup, known, wanted, sizes, lambda chunk: (_krige_chunk,))
 
@@ -39,7 +43,11 @@ def chunk_sizes(setup: Setup, known: Known, wanted: Wanted, chunks: ChunksLike |
     share = _LAZY_SHARE if dask.is_dask_collection(wanted.mask) else 1.0
     if chunks is None and wanted.mask is not None:
         share = float(np.mean(wanted.mask))
-    return choose_chunks(setup.arrangement, known.layout, wanted.layout, chunks, share, spread=chunks is None)
+    count = None
+    if chunks is None:  # Tiles are so quick that reading the cells around each chunk shows in the time.
+        threads = CPU_COUNT if active_client() else local_threads()
+        count = 4 * CPU_COUNT if setup.tiling is None else 2 * threads if threads > 1 else 1
+    return choose_chunks(setup.arrangement, known.layout, wanted.layout, chunks, share, count)
 
 
 def map_chunks(
@@ -57,7 +65,7 @@ def map_chunks(
         for position, chunk in chunk_regions(wanted.layout.dims, sizes)
     }
     stacked = builder.array(tasks, ((len(setup.method.results),), *sizes), dtype)
-    rows = stacked if builder.lasting else stacked.compute()
+    rows = stacked if builder.lasting else computed(stacked, "Kriging")
     return Kriged(**dict(zip(setup.method.results, rows, strict=True)))
 
 

@@ -13,6 +13,7 @@ from xvariography.fitting.description import PAIRS, describing_model
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.io.cf.dates import holds_dates
 from xvariography.io.read.source import Source
+from xvariography.io.workers import computed
 from xvariography.kriging.automatic.holdouts import hold_out
 from xvariography.kriging.core.arrays import Known
 from xvariography.kriging.core.method import Method, Neighborhood
@@ -56,7 +57,7 @@ class LocalModels:
 
     def computed(self) -> "LocalModels":
         """The same with the table in memory."""
-        return replace(self, table=np.asarray(self.table))
+        return replace(self, table=computed(self.table, "Fitting windows"))
 
     def maps(self, source: Source, units: str | None) -> dict[str, xr.DataArray]:
         """The local parameters on the centres of the windows, by the suffix of their names.

@@ -33,9 +33,6 @@ class Patterns(NamedTuple):
     exact: np.ndarray  # (target slices,) whether the offsets are the true ones
 
 
-NO_PATTERNS = Patterns(np.empty(0, int), np.empty((0, 0, 0)), np.empty((0, 0), int), np.empty(0, bool))
-
-
 @compiled_loop
 def search_nearest(
     tree: Tree,
@@ -67,28 +64,7 @@ def search_nearest(
 
 
 @compiled_loop
-def search_ranked(
-    model: Separable,
-    cells: Cells,
-    rules: Rules,
-    queries: Queries,
-    patterns: Patterns,
-    pool: Pool,
-    ranking: Ranking,
-    reuse: Reuse,
-    picks: Picks,
-    solved: Weights,
-) -> None:
-    """Decide every undecided target: by a shared ranking if there are patterns, else by one of its own."""
-    model, cells, rules, queries = reference(model), reference(cells), reference(rules), reference(queries)
-    pool, ranking, reuse = reference(pool), reference(ranking), reference(reuse)
-    if len(patterns.kinds):
-        _search_shared(model, cells, rules, queries, patterns, pool, ranking, reuse, picks, solved)
-    _search_each(model, cells, rules, queries, pool, ranking, picks)
-
-
-@compiled_inner
-def _search_shared(
+def search_shared(
     model: Separable,
     cells: Cells,
     rules: Rules,
@@ -108,6 +84,8 @@ def _search_shared(
     The ranking has factorised their covariances already. So unless `solved` is empty, it gets the kriging
     weights too, wherever the lags that were ranked are the true ones.
     """
+    model, cells, rules, queries = reference(model), reference(cells), reference(rules), reference(queries)
+    pool, ranking, reuse = reference(pool), reference(ranking), reference(reuse)
     site, kind, usable = -1, -1, False
     seeds = min(rules.seeds, 3)  # on a day when the closest site is missing, its other days stand in
     for target in range(len(queries.sites)):
@@ -164,11 +142,13 @@ def _start_shared(
     return True
 
 
-@compiled_inner
-def _search_each(
+@compiled_loop
+def search_each(
     model: Separable, cells: Cells, rules: Rules, queries: Queries, pool: Pool, ranking: Ranking, picks: Picks
 ) -> None:
     """Rank the valid cells around each undecided target."""
+    model, cells, rules, queries = reference(model), reference(cells), reference(rules), reference(queries)
+    pool, ranking = reference(pool), reference(ranking)
     for target in range(len(queries.sites)):
         if picks.counts[target] != UNDECIDED:
             continue

@@ -8,7 +8,7 @@ from xvariography.kriging.core.arrangement import Columns
 from xvariography.kriging.core.method import MOST_NEIGHBORS
 from xvariography.kriging.core.nearby import Nearby, embed_slices, occupied_nodes
 from xvariography.kriging.core.search.candidates import CLOSEST, PER_PROBE, PROBE_RINGS
-from xvariography.kriging.core.search.passes import NO_PATTERNS, search_nearest, search_ranked
+from xvariography.kriging.core.search.passes import search_each, search_nearest, search_shared
 from xvariography.kriging.core.search.patterns import SHARED_ROWS, find_patterns, search_order
 from xvariography.kriging.core.search.picks import UNDECIDED, Picks, new_picks
 from xvariography.kriging.core.search.ranking import STRIP
@@ -67,10 +67,19 @@ class Searcher:
             self.positions,
         )
         pool, ranking = self._work
-        work = (pool, ranking, new_reuse(len(ranking.order) if self.patterns else 0))
-        patterns, solved = self.patterns or NO_PATTERNS, solved or new_weights(0, 0)
-        search_ranked(setup.separable, cells, rules, queries, patterns, *work, picks, solved)
+        if self.patterns and not self._are_sites(queries.coordinates):
+            work = (pool, ranking, new_reuse(len(ranking.order)), picks, solved or new_weights(0, 0))
+            search_shared(setup.separable, cells, rules, queries, self.patterns, *work)
+        if np.any(picks.counts == UNDECIDED):
+            search_each(setup.separable, cells, rules, queries, pool, ranking, picks)
         return picks
+
+    def _are_sites(self, coordinates: np.ndarray) -> bool:
+        """Whether all places are sites of the source, which share no ranking. That spares compiling one."""
+        known = self.nearby.sites.coordinates
+        fields = [(str(number), np.float64) for number in range(known.shape[1])]
+        index = np.searchsorted(known.view(fields).ravel(), coordinates.view(fields).ravel())
+        return np.array_equal(known[np.minimum(index, len(known) - 1)], coordinates)
 
     @property
     def _gap(self) -> float:

@@ -45,7 +45,9 @@ def list_around_gaps(valid: np.ndarray, raster: Raster, places: Places, place: i
                 distance += 1.0
                 continue
             behind = importance > 0
-            importance = importance * _BEHIND_SHARE if behind else max(_RAY * gaps / (distance + 2), choice.least)
+            importance = (
+                importance * _BEHIND_SHARE if behind else max(_RAY * gaps / (distance + 2), choice.least)
+            )
             if 0 <= i < WINDOW and 0 <= j < WINDOW:
                 window[i, j] = max(window[i, j], importance)
             else:
