@@ -8,6 +8,7 @@ NAMES = (
     "accuracy",
     "variogram_path",
     "cokriging",
+    "defaults",
     "speed",
     "cores",
     "fitting",

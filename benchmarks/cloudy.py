@@ -30,7 +30,7 @@ def global_cube(step: float, days: int, seed: int = 0) -> xr.DataArray:
 
 
 def regional_map(side: int, seed: int = 0, slope: float = 3.2, noise: float = 0.03) -> xr.DataArray:
-    """A map of 1 km cells whose spectrum is a power law, and which is rougher in some parts than in others."""
+    """A map of 1 km cells with a power-law spectrum. Some parts are rougher than others."""
     generator = np.random.default_rng(seed)
     numbers = np.hypot(np.fft.fftfreq(side)[:, None], np.fft.rfftfreq(side))
 
@@ -45,7 +45,7 @@ def regional_map(side: int, seed: int = 0, slope: float = 3.2, noise: float = 0.
 
 
 def cloud_mask(field: xr.DataArray, size: float, seed: int = 1, share: float = 0.3) -> np.ndarray:
-    """Clouds with ragged edges, new on each map. They are noise smoothed over `size` cells and a third of it."""
+    """Ragged clouds, new on each map: noise that is smoothed over `size` cells, and over a third of that."""
     generator = np.random.default_rng(seed)
 
     def smooth(width: float) -> np.ndarray:

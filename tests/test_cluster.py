@@ -13,6 +13,7 @@ from distributed import Client
 
 import xvariography as xv
 from tests.cli.support import MODEL, cube, error_of, run, start
+from tests.kriging.test_tiles import ON_GLOBE, globe, tiled
 from xvariography.io.write.staging import Stage
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -116,6 +117,30 @@ def test_a_worker_may_be_killed_mid_run(cluster, expected, monkeypatch):
     run(f"{FILL} --scheduler {cluster.address} --workers 2")
     assert victim.wait(timeout=10) != 0
     xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-12)
+
+
+def test_workers_write_zarr_themselves_and_one_may_be_killed(cluster, expected, monkeypatch):
+    cluster.add_workers()
+    victim, save, sizes = cluster.workers[-1], Stage.save, []
+
+    def save_and_kill(stage, number, blocks):
+        save(stage, number, blocks)
+        sizes.append(sum(block.size for block in blocks))
+        if len(sizes) == 4:
+            victim.kill()
+
+    monkeypatch.setattr(Stage, "save", save_and_kill)
+    monkeypatch.setattr("xvariography.io.write.regions.flush", None)  # so this process can write no region
+    run(f"{FILL.replace('out.nc', 'out.zarr')} --scheduler {cluster.address} --workers 2")
+    assert sizes == [3] * 20
+    xr.testing.assert_allclose(xr.load_dataset("out.zarr"), expected, rtol=1e-12)
+
+
+def test_tiles_give_the_same_as_on_threads(cluster):
+    data, model = globe(), tiled(ON_GLOBE)
+    expected = xv.interpolate_na(data, model=model)
+    with connected(cluster):
+        xr.testing.assert_allclose(xv.interpolate_na(data, model=model), expected, rtol=1e-12)
 
 
 def test_local_workers_start_and_stop_without_a_word(expected):

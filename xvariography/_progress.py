@@ -1,4 +1,4 @@
-"""Progress on standard error: a bar on a terminal, one line in a notebook, and an occasional line in a log."""
+"""Progress on standard error: a bar on a terminal, one line in a notebook, and a few lines in a log."""
 
 import sys
 import threading
@@ -58,7 +58,8 @@ class _Display:
 
     def advance(self) -> None:
         self._done, now = self._done + 1, time.monotonic()
-        line = f"{self._label}: {self._done} of {self._total} pieces after {timedelta(seconds=round(now - self._start))}"
+        elapsed = timedelta(seconds=round(now - self._start))
+        line = f"{self._label}: {self._done} of {self._total} pieces after {elapsed}"
         if self._bar is not None:
             self._bar.update(self._bar.task_ids[0], completed=self._done)
         elif not self._on_terminal and now > self._last + (_PATIENCE if self._in_notebook else _LINE_SECONDS):
@@ -90,3 +91,4 @@ class _Display:
         bar.tasks[0].start_time = self._start
         bar.start()
         self._bar = bar
+        bar.update(bar.task_ids[0], completed=self._done)  # A piece may have finished meanwhile.

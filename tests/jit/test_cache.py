@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -65,3 +66,31 @@ def test_code_runs_where_no_cache_can_be_written(tmp_path):
 def test_importing_the_package_loads_nothing_heavy(tmp_path):
     code = "import sys, xarray; seen = set(sys.modules); import xvariography; print(*set(sys.modules) - seen)"
     assert not {name.split(".")[0] for name in run(tmp_path, code)} & {"numba", "scipy", "dask", "matplotlib"}
+
+
+def test_processes_that_start_together_compile_once_and_leave_a_sound_cache(tmp_path):
+    with ThreadPoolExecutor(4) as pool:
+        results = sorted(pool.map(lambda _: run(tmp_path, "import caller"), range(4)))
+    assert results == [["3.0", "0"], *[["3.0", "1"]] * 3]
+    assert run(tmp_path, "import caller") == ["3.0", "1"]
+
+
+NOTICED = """
+import gc, numpy, xvariography._jit.notice as notice
+notice._PATIENCE = -1
+from xvariography.kriging.core.search.picks import gather, new_picks
+for kind in ("f4", "f8"):
+    gather(numpy.zeros((1, 1), kind), new_picks(0, 1))
+assert gc.isenabled()
+"""
+
+
+def test_compiling_is_announced_once_unless_silence_is_asked_for(tmp_path):
+    def said(cache, quiet):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / cache), "XVARIOGRAPHY_QUIET": quiet}
+        done = subprocess.run(
+            [sys.executable, "-c", NOTICED], env=environment, capture_output=True, check=True
+        )
+        return done.stderr.count(b"is compiling")
+
+    assert [said("first", ""), said("first", ""), said("second", "1")] == [1, 0, 0]

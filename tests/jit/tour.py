@@ -6,10 +6,12 @@ import numpy as np
 import xarray as xr
 
 import xvariography as xv
+from xvariography.distribution.stored import Distribution
+from xvariography.kriging.core.method import Sharing
+from xvariography.kriging.treatment import with_sharing
 
-MODEL = xv.ProductSum(
-    {"space": xv.Nugget(0.1) + xv.Exponential(1, 5), "time": xv.Spherical(1, 4)}, k=0.3
-) + xv.Metric(xv.Matern(0.2, 4, nu=0.8), {"space": 1, "time": 1})
+SEPARABLE = xv.ProductSum({"space": xv.Nugget(0.1) + xv.Exponential(1, 5), "time": xv.Spherical(1, 4)}, k=0.3)
+MODEL = SEPARABLE + xv.Metric(xv.Matern(0.2, 4, nu=0.8), {"space": 1, "time": 1})
 
 
 def data():
@@ -22,14 +24,23 @@ def data():
 
 
 def kriging():
-    """Each search and solver: own and shared rankings, the nearest sites, radii, sectors and blocks."""
+    """Each search and solver: own and shared rankings, nearest sites, radii, sectors, blocks and tiles."""
     stations, to = data(), {"x": [2.0, 7.0], "y": [3.0, 12.0]}
     one_map = xv.Sum({"space": xv.Gaussian(1, 2) + xv.Nugget(0.1)})
+    tiled = with_sharing(Distribution().attached_to(SEPARABLE), Sharing())
+    values = np.where(
+        np.random.default_rng(2).random((2, 6, 6)) < 0.2, np.nan, np.arange(72.0).reshape(2, 6, 6) % 5
+    )
+    grid = xr.DataArray(values, {"time": [0.0, 1.0], "y": np.arange(6.0), "x": np.arange(6.0)}, name="v")
     results = [
         stations.stvario.krige(to=to, model=MODEL, neighbors=8),
         stations.stvario.krige(to=to, model=MODEL, neighbors=8, radius=6, max_per_sector=2, drift=1),
         stations.stvario.interpolate_na(model=MODEL, neighbors=9),
         stations.stvario.krige(to=to, model=one_map, neighbors=5, block=1.0),
+        grid.stvario.interpolate_na(model=tiled),
+        stations.isel(time=[0, 1]).stvario.krige(
+            to={"x": np.linspace(4, 5, 9), "y": np.linspace(4, 5, 9)}, model=tiled
+        ),
     ]
     return [result[name].values for result in results for name in ("v", "v_standard_error")]
 

@@ -58,7 +58,7 @@ class Likelihood:
         self.size = len(sets.members)
         self._weights = np.ones(self.size) if sets.weights is None else np.asarray(sets.weights, dtype=float)
         self.scales = scales or self._measure()
-        # The template last tried, its best coordinates, their score and their residuals: a fit asks for those again.
+        # The last template, and its best coordinates, score and residuals. A fit asks for those again.
         self._best: tuple[Any, ...] = (None,)
 
     def _measure(self) -> Scales:

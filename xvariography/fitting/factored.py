@@ -1,8 +1,8 @@
 """A product-sum and its derivatives, as products of a function of sites and a function of slices.
 
-C = Σ_g S_g · T_g, where the terms of a group g have the same mixtures on the slices' side. A parameter changes
-one side only, so every derivative is a sum of such products too. Each side then needs evaluating at its own
-distinct lags alone: at the distances between stations, and at a few time steps.
+C = Σ_g S_g · T_g, where the terms of a group g have the same mixtures on the slices' side. A parameter
+changes one side only, so every derivative is a sum of such products too. Each side then needs evaluating at
+its own distinct lags alone: at the distances between stations, and at a few time steps.
 """
 
 from collections.abc import Callable, Mapping
@@ -76,8 +76,8 @@ class Factored:
         on_lines = {n for n, own in enumerate(self._mixtures) if own[0].axis in names[len(names) - lines :]}
         self._groups: dict[_Term, list[tuple[int, _Term]]] = {}  # by the slices' part: the terms' other parts
         for number, term in enumerate(family.terms):
-            group = self._groups.setdefault(tuple(m for m in term if m in on_lines), [])
-            group.append((number, tuple(m for m in term if m not in on_lines)))
+            members = self._groups.setdefault(tuple(m for m in term if m in on_lines), [])
+            members.append((number, tuple(m for m in term if m not in on_lines)))
         rows, self._moving = [slopes[count]], []
         for group, members in self._groups.items():
             on_sites = self._coordinates(
@@ -161,7 +161,8 @@ def _mixtures(
     template: Template, x: np.ndarray, coefficients: np.ndarray, slopes: np.ndarray
 ) -> list[list[_Component]]:
     values, names, nudged = template.space.values(x), template.space.names, list(template.nudged(x))
-    rows, mixtures = iter(range(len(template.family.terms) + 1, len(coefficients))), []
+    rows = iter(range(len(template.family.terms) + 1, len(coefficients)))
+    mixtures: list[list[_Component]] = []
     for group in template.family.groups:
         mixtures.append([])
         for component, row in zip(group, rows, strict=False):
@@ -182,7 +183,7 @@ def _mixtures(
 
 
 def _quadratic_forms(template: Template, x: np.ndarray) -> tuple[np.ndarray, list[int]]:
-    """What turns `Lags.monomials` into stretched squared chords, then its derivatives, and their coordinates."""
+    """Weights of `Lags.monomials` for stretched squared chords and their derivatives; and by what."""
 
     def form(values: Mapping[str, Any]) -> np.ndarray:
         anisotropy: Any = template.anisotropy(values)

@@ -149,7 +149,7 @@ def krige_sets(
 
 @compiled_inner
 def _changes(work: np.ndarray, m: int, changes: np.ndarray) -> int:
-    """The variance changes by aᵀ dC a, and the error by −aᵀ dC b. Write what each pair's dC counts in both."""
+    """The variance changes by aᵀ dC a, and the error by −aᵀ dC b. Write each pair's weight in both."""
     a, b, width, entry = work[m], work[m + 1], changes.shape[1], 0
     for p in range(m + 1):
         for q in range(0, p + 1, LANES):

@@ -88,7 +88,7 @@ def batches(sets: Sets, anisotropic: Axis | None, lines: int = 0) -> Iterator[Ba
         sample, top = 0.5 * np.sum(sides[:, 0] ** 2, axis=1) / counts, 0
         index = np.zeros((2, len(rows), members.shape[1] * (members.shape[1] + 1) // 2), dtype=np.uint32)
         while top < len(rows):
-            run, lags = slice(top, len(rows)), []
+            run, lags = slice(top, len(rows)), list[Lags]()
             for part, own, numbers in zip(parts, points, index, strict=True):
                 done, found = _numbered(part.axes, anisotropic, own[run], counts[run], numbers[run])
                 run, lags = slice(top, top + done), [*lags, found]

@@ -54,7 +54,8 @@ def computed(array: Any, label: str) -> Any:
             return array.compute()
         keys = set(flatten(array.__dask_keys__()))
         own = (None, None, None, lambda key, *_: advance() if key in keys else None, None)
-        return array.compute(callbacks=[*Callback.active, own])
+        # Optimising the graph would rename its keys.
+        return array.compute(callbacks=[*Callback.active, own], optimize_graph=False)
 
 
 def send(value: Any, client: Any) -> list[Any]:

@@ -123,7 +123,8 @@ class Options:
         for name in keywords:
             if name not in names:
                 raise TypeError(f"Unexpected keyword {name!r}. The kriging keywords are: {', '.join(names)}.")
-        return cls(**({"search": "informative"} if "neighbors" in keywords else {}) | dict(keywords))
+        own: dict[str, Any] = {"search": "informative"} if "neighbors" in keywords else {}  # even if it is 40
+        return cls(**own | dict(keywords))
 
     @property
     def may_share(self) -> bool:

@@ -59,7 +59,8 @@ def rehearse_beside(layout: Layout, automatic: bool) -> None:
             stdout=subprocess.DEVNULL,
             stderr=subprocess.DEVNULL,
         )
-        atexit.register(lambda: (process.terminate(), process.wait()))
+        atexit.register(process.wait)
+        atexit.register(process.terminate)  # This runs first.
 
 
 def _grid() -> tuple[Setup, Nearby, Wanted]:

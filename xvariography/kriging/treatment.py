@@ -55,7 +55,7 @@ def _sharing_of(model: Model) -> Sharing | None:
     """How targets share their neighbours under a model, if its fit found that they can."""
     if (stored := model._attached("tiles")) is None:
         return None
-    numbers = [stored.get(name) for name in vars(Sharing())]
+    numbers: list[Any] = [stored.get(name) for name in vars(Sharing())]
     if not all(isinstance(number, float) and 0 < number < np.inf for number in numbers):
         raise XVariographyError(f"The model's tiles are damaged: {dict(stored)}. Fit it again.")
     return Sharing(*numbers)

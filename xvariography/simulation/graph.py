@@ -45,7 +45,7 @@ def conditional_graph(
     """The same, conditioned on observations. A task reads only those within its reach."""
     small = prod(wanted.layout.shape) <= _TILE_CELLS // 4 and prod(known.layout.shape) <= _GROUP_CELLS
     tiles = choose_chunks(
-        setup.arrangement, known.layout, wanted.layout, -1 if small else None, 1.0, spread=False
+        setup.arrangement, known.layout, wanted.layout, -1 if small else None, 1.0, count=None
     )
     builder = Builder("simulate", (field, setup.method, known, wanted, count, group))
     shared, mapper = builder.share(field), Mapper(builder, setup, known, wanted)

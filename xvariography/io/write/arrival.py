@@ -33,7 +33,8 @@ class Arrivals:
         """A dask scheduler on this thread. It sets a task aside until the piece that it loads has arrived."""
         tasks = dict(graph if isinstance(graph, Mapping) else graph.__dask_graph__())
         needs = {key: dask.core.get_dependencies(tasks, key) for key in tasks}
-        users, aside, values = defaultdict(list), defaultdict(list), {}
+        users, aside = defaultdict(list), defaultdict(list)
+        values: dict[Any, Any] = {}
         for key, needed in needs.items():
             for other in needed:
                 users[other].append(key)
@@ -44,7 +45,9 @@ class Arrivals:
             while ready:
                 key = ready.pop()
                 try:
-                    values[key] = dask.core.get({key: tasks[key]}, key, {n: values[n] for n in needs[key]})
+                    [values[key]] = dask.core.get(
+                        {key: tasks[key]}, [key], {n: values[n] for n in needs[key]}
+                    )
                 except _NotYetError as error:
                     aside[error.args[0]].append(key)
                     continue

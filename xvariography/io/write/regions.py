@@ -58,7 +58,7 @@ def write_if_reachable(
 
 
 def has_own_chunks(variables: Mapping[Any, xr.Variable]) -> bool:
-    """Whether each block of the lazy variables is one chunk of a store. Those are all of one size, but the last."""
+    """Whether each lazy block can be one chunk of a store, in which all but the last are of one size."""
     lazy = [variable.chunks for variable in variables.values() if variable.chunks is not None]
     return all(
         chunks and all(len(set(sizes[:-1])) <= 1 and 0 < sizes[-1] <= sizes[0] for sizes in chunks)

@@ -47,7 +47,7 @@ class Held:
 
 
 def hold_out(setup: Setup, parts: list[Known], count: int, most: int | None = None) -> Holdouts:
-    """About `count` held-out values, as sets of their `most` best neighbours. The mean is taken as unknown."""
+    """About `count` held-out values, each with its `most` best neighbours. The mean is unknown."""
     constant = (np.ones((1,) * len(parts[0].layout.dims)),)
     cells = held_out_cells(
         setup, [replace(part, drift=part.drift or constant) for part in parts], count, seed=0

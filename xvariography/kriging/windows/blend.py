@@ -2,7 +2,7 @@
 
 With weights w, the estimate is m = Σ wᵢ mᵢ and its variance (Σ wᵢ σᵢ)² + Σ wᵢ (mᵢ − m)². The first term
 takes the errors as fully correlated, since all windows draw on the same observations. The second widens
-the error where the local models disagree. Tiles do without this: each has a model between those of the windows.
+the error where the local models disagree. Tiles need no blend: see `between.py`.
 """
 
 from collections.abc import Callable

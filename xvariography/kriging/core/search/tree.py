@@ -176,7 +176,7 @@ def _in_radius(limits: np.ndarray, unmap: np.ndarray, point: np.ndarray, origin:
 
 @compiled_loop
 def _split_all(tree: Tree, order: np.ndarray, keys: np.ndarray, spans: np.ndarray) -> None:
-    """Halve each node along its widest column, as a sample shows it. Then bound the nodes, from the leaves up."""
+    """Halve each node along its widest column, as a sample shows it. Then bound it by its children."""
     points, boxes, first_leaf = tree.points, tree.boxes, len(tree.leaves)
     spans[1, 1] = len(order)
     for node in range(1, len(spans)):

@@ -83,7 +83,7 @@ def tile_sums(setup: Setup, nearby: Nearby, targets: Targets, local: LocalParame
         new_system(setup, nearby),
         new_choice(nearby, tiling.on_grid, setup.method.sharing.effort),
     )
-    for member in np.flatnonzero(np.bincount(targets.members[served])):
+    for member in np.flatnonzero(np.bincount(targets.members[served])).tolist():
         observed, own = (
             new_observed(setup, nearby, member),
             np.flatnonzero(served & (targets.members == member)),

@@ -7,7 +7,7 @@ The most important values are picked. So near sites give many slices, and far on
 
 import numpy as np
 
-from xvariography._jit.decorators import compiled_inner
+from xvariography._jit.decorators import compiled_inner, integer
 from xvariography._jit.primitives import LANES, add_product, load, spread, store
 from xvariography.kriging.core.tiles.state import Choice, Places, Raster
 
@@ -92,7 +92,7 @@ def _site_at(raster: Raster, row: int, column: int) -> int:
     if raster.wraps and not 0 <= column < len(raster.columns):
         column %= len(raster.columns)
     if 0 <= row < len(raster.rows) and 0 <= column < len(raster.columns):
-        return np.int64(raster.sites[raster.rows[row], raster.columns[column]])  # type: ignore[return-value]
+        return integer(raster.sites[raster.rows[row], raster.columns[column]])
     return -1
 
 
@@ -108,9 +108,9 @@ def _in_reach(raster: Raster, places: Places, place: int, site: int) -> bool:
 @compiled_inner
 def _list(site: int, importance: float, choice: Choice) -> None:
     if not choice.marks[site]:
-        choice.listed[choice.count[0]], choice.importance[choice.count[0]] = site, importance
+        choice.listed[choice.size[0]], choice.importance[choice.size[0]] = site, importance
         choice.marks[site] = True
-        choice.count[0] += 1
+        choice.size[0] += 1
 
 
 @compiled_inner
@@ -123,25 +123,30 @@ def list_stations(valid: np.ndarray, stations: np.ndarray, choice: Choice) -> No
             _STATION / (rank * rank * rank * rank) * (1.0 if valid[stations[i]] else choice.share)
         )
         rank += 1.0 if valid[stations[i]] else _IDLE_RANK
-    choice.count[0] = len(stations)
+    choice.size[0] = len(stations)
+
+
+@compiled_inner
+def _logarithm(number: float) -> int:
+    """Roughly eight times the binary logarithm, plus a constant: a positive float's leading bits."""
+    return int(np.float64(number).view(np.int64)) >> 49
 
 
 @compiled_inner
 def pick(valid: np.ndarray, around: np.ndarray, choice: Choice) -> int:
     """Pick among the values of the listed sites in the slices `around` a job, and empty the list."""
     proposed, grades, count = choice.proposed, choice.grades, 0
-    # The leading bits of a positive float are its logarithm, roughly.
-    lowest = np.float64(choice.least).view(np.int64) >> 49
+    lowest = _logarithm(choice.least)
     for grade in range(len(grades)):
         grades[grade] = 0
-    for i in range(choice.count[0]):
+    for i in range(choice.size[0]):
         site, importance = choice.listed[i], choice.importance[i]
         choice.marks[site] = False
         for row in range(len(around)):
             if importance < choice.least or count == len(proposed):
                 break
             if around[row] >= 0 and valid[around[row], site]:
-                grade = max(GRADES - 1 - ((np.float64(importance).view(np.int64) >> 49) - lowest), 0)
+                grade = max(GRADES - 1 - (_logarithm(importance) - lowest), 0)
                 proposed[count, 0], proposed[count, 1], proposed[count, 2] = site, around[row], grade
                 grades[grade + 1] += 1
                 count += 1
@@ -155,5 +160,5 @@ def pick(valid: np.ndarray, around: np.ndarray, choice: Choice) -> int:
         grades[proposed[i, 2]] += 1
         if rank < len(choice.picks):
             choice.picks[rank, 0], choice.picks[rank, 1] = proposed[i, 0], proposed[i, 1]
-    choice.count[0] = 0
+    choice.size[0] = 0
     return min(count, len(choice.picks))

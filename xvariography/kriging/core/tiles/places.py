@@ -56,7 +56,7 @@ class GridPlaces:
         return (site[sites] >= 0) & on_lines[targets.slices] & ~valid, cells
 
     def places(self, middles: list[np.ndarray]) -> Places:
-        """A chunk has every site within the reach of its targets. So a tile reaches less far, by its radius."""
+        """A chunk has all sites within reach of its targets. So a tile reaches less far, by its radius."""
 
         def points(*sides: int) -> np.ndarray:
             along = zip(self._tiling.rulers, middles, sides, strict=True)

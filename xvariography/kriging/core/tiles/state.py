@@ -65,7 +65,7 @@ class Choice(NamedTuple):
 
     least: float  # the importance that a cell needs
     share: float  # of a value's importance that the site's next value has
-    count: np.ndarray  # (1,) of listed sites
+    size: np.ndarray  # (1,) the number of listed sites
     listed: np.ndarray  # sites
     importance: np.ndarray  # of each listed site
     marks: np.ndarray  # by site: whether it is listed

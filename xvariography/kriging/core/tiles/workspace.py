@@ -1,5 +1,7 @@
 """The arrays that the compiled code of tiles needs, made from those of a task."""
 
+from typing import Any
+
 import numpy as np
 
 from xvariography._jit.primitives import LANES
@@ -17,8 +19,8 @@ from xvariography.models.evaluator import work_space
 # At an effort of 1: the importance that a neighbour needs, and the most neighbours of a tile.
 _LEAST, _MOST = 0.025, 192
 _MOST_EVER = 400
-# Each further value of a site has this share of the importance. A gap of a grid has a record of its own, which
-# tells much. A place between stations has none.
+# Each further value of a site has this share of the importance. A gap of a grid has a record of its own,
+# which tells much. A place between stations has none.
 _SHARE_ON_GRIDS, _SHARE_ON_NETWORKS = 0.33, 0.1
 _NEAR = 0.65  # A gap adds 1 / (1 + distance² / this)² to the importance of a cell.
 
@@ -103,7 +105,7 @@ def new_system(setup: Setup, nearby: Nearby) -> tuple[Separable, System]:
 
 def _viewing(side: Side, parameters: np.ndarray, start: int) -> tuple[Side, int]:
     """A side whose numbers are a part of `parameters`, and where that part ends."""
-    views = {}
+    views: dict[str, Any] = {}
     for name in ("weights", "numbers", "scales"):
         array = getattr(side.program, name)
         views[name], start = parameters[start : start + array.size].reshape(array.shape), start + array.size
