@@ -151,7 +151,7 @@ class Output:
             except (OSError, RuntimeError):
                 if getgeneratorstate(computing) == GEN_CLOSED and len(stage.finished()) < len(pieces.keys):
                     raise  # The computation failed, and not the writer.
-                deque(computing, maxlen=0)  # The pieces may still fit, which saves the next run their work.
+                deque(computing, maxlen=0)  # The pieces may still fit, and then the next run has them.
                 with self._explained(stage.output):
                     raise
 
