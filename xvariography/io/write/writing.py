@@ -134,7 +134,7 @@ class Output:
         deque(self._computed(pieces, stage, then, recorded), maxlen=0)
 
     def _assemble(self, pieces: Pieces, stage: Stage) -> None:
-        """Make the draft from the saved pieces: NetCDF and Zarr as those arrive, the others after the last."""
+        """Make the draft from the saved pieces: NetCDF and Zarr as they arrive, others after the last."""
         writer: Any = writer_for(self.path)
         with closing(self._computed(pieces, stage)) as computing:
             if not pieces.keys or writer not in (write_netcdf, write_zarr):

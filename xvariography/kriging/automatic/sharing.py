@@ -24,6 +24,7 @@ _EFFORTS = {0: (0.6, 1.5, 4.0), 1: (1.0, 1.8, 4.0), 2: (4.0,)}
 _TARGETS = 200
 _FEWEST_GAPS = 1_000  # Fewer are soon filled one by one.
 _TOLERANCE = 0.01  # by which the standard errors may be larger, on average
+_FARTHEST = 4.0  # factor between the two roughnesses of a target that counts
 _NEARBY = 3  # A target on a network lies between a station and one of so many nearest to it.
 
 
@@ -64,7 +65,7 @@ def sharing_for(model: Model, parts: list[Known]) -> Sharing | None:
     for effort in _EFFORTS[len(tiling.lines)]:
         error, roughness = (ratios := kriged(Sharing(effort)) - alone)[:, np.isfinite(ratios[0])]
         if len(error) and error.mean() <= _TOLERANCE:
-            return Sharing(effort, float(np.exp(-np.mean(np.clip(roughness, -1, 1)))))
+            return Sharing(effort, float(np.mean(np.clip(np.exp(-roughness), 1 / _FARTHEST, _FARTHEST))))
     return None
 
 

@@ -23,8 +23,8 @@ from xvariography.models.evaluator import evaluate_groups
 
 _FEWEST = 8  # neighbours beyond the drift's columns. A tile with fewer is declined.
 # A neighbour counts fully in a target's roughness if it takes this share off the variance, or more.
-_TELLING = 3e-4
-_LEAST_COUNTED = 0.03  # how much any other counts
+_TELLING = 0.015
+_LEAST_COUNTED = 0.002  # how much any other counts
 
 
 @compiled_loop
