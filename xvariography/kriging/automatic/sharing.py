@@ -20,7 +20,7 @@ from xvariography.kriging.options import DEFAULT_NEIGHBORS
 from xvariography.models.base import Model
 
 # The efforts to try, by the number of lines. With two, the standard errors say less about the true ones.
-_EFFORTS = {0: (0.6, 1.5, 4.0), 1: (1.0, 1.8, 4.0), 2: (4.0,)}
+_EFFORTS = {0: (0.6, 1.5, 4.0), 1: (1.0, 1.6, 2.5, 4.0), 2: (4.0,)}
 _TARGETS = 200
 _FEWEST_GAPS = 1_000  # Fewer are soon filled one by one.
 _TOLERANCE = 0.01  # by which the standard errors may be larger, on average
@@ -52,20 +52,23 @@ def sharing_for(model: Model, parts: list[Known]) -> Sharing | None:
         return None
 
     def kriged(sharing: Sharing | None) -> np.ndarray:
-        """The logarithms of the standard error and of the roughness, (2, targets)."""
+        """The standard error and the roughness, (2, targets)."""
         results = []
         for setup, prepared, wanted in cases:
             own = krige_chunk(
                 replace(setup, method=replace(method, sharing=sharing)), prepared, wanted, np.float64
             )
             results.append([own.standard_error[wanted.mask], own.roughness[wanted.mask]])
-        return np.log(np.hstack(results) + 1e-300)
+        return np.hstack(results)
 
     alone = kriged(None)
+    if not (usable := np.all(alone > 0, axis=0)).any():
+        return None
     for effort in _EFFORTS[len(tiling.lines)]:
-        error, roughness = (ratios := kriged(Sharing(effort)) - alone)[:, np.isfinite(ratios[0])]
-        if len(error) and error.mean() <= _TOLERANCE:
-            return Sharing(effort, float(np.mean(np.clip(np.exp(-roughness), 1 / _FARTHEST, _FARTHEST))))
+        (error, roughness), (own_error, own_roughness) = kriged(Sharing(effort))[:, usable], alone[:, usable]
+        if error.sum() <= (1 + _TOLERANCE) * own_error.sum():
+            ratios = own_roughness / np.maximum(roughness, own_roughness / _FARTHEST)
+            return Sharing(effort, float(np.mean(np.maximum(ratios, 1 / _FARTHEST))))
     return None
 
 

@@ -21,7 +21,9 @@ from xvariography.kriging.graph.mapper import Mapper, chunk_regions
 from xvariography.kriging.graph.reach import Region
 from xvariography.models.flat import FlatModel
 
-_LAZY_SHARE = 0.1  # The values of a lazy mask are unknown. It is taken to select this share of the cells.
+# The values of a lazy mask are unknown. It is taken to select this share of the cells, without and with tiles.
+# Those are for clouds, and hold more in memory for each target.
+_LAZY_SHARE, _LAZY_SHARE_IN_TILES = 0.1, 0.3
 
 
 def krige_arrays(
@@ -40,7 +42,9 @@ def krige_arrays(
 
 def chunk_sizes(setup: Setup, known: Known, wanted: Wanted, chunks: ChunksLike | None) -> Chunks:
     """The chunks of the result. If it is computed at once, they suit this machine and this mask."""
-    share = _LAZY_SHARE if dask.is_dask_collection(wanted.mask) else 1.0
+    share = 1.0
+    if dask.is_dask_collection(wanted.mask):
+        share = _LAZY_SHARE if setup.tiling is None else _LAZY_SHARE_IN_TILES
     if chunks is None and wanted.mask is not None:
         share = float(np.mean(wanted.mask))
     count = None
