@@ -8,6 +8,7 @@ import time
 from collections.abc import Iterator
 from functools import partial
 
+import dask
 import numpy as np
 import xarray as xr
 from distributed import Client
@@ -25,31 +26,40 @@ def maps(side: int) -> xr.Dataset:
     )
 
 
-def _seconds(compute: partial) -> float:
-    start = time.perf_counter()
-    compute()
-    return time.perf_counter() - start
+def _turn(field: xr.Dataset, way: dict) -> tuple[float, float]:
+    """The seconds that it takes, and those of a processor that this process spends."""
+    start, spent = time.perf_counter(), time.process_time()
+    field.compute(**way)
+    return time.perf_counter() - start, time.process_time() - spent
+
+
+def _row(kind: str, field: xr.Dataset, ways: list[dict]) -> str:
+    for way in ways:
+        maps(8).compute(**way)
+    (first, _), (second, spent) = np.min([[_turn(field, way) for way in ways] for _ in range(3)], axis=0)
+    scheduling = "" if "num_workers" in ways[0] else f"{spent:.1f}"
+    return f"| {kind} | {first:.1f} | {second:.1f} | {first / second:.2f}× | {scheduling} |"
 
 
 def rows(quick: bool) -> Iterator[str]:
     """The rows of the table."""
     field = maps(8 if quick else 80)
+    yield _row("Threads", field, [{"scheduler": "threads", "num_workers": count} for count in (1, 2)])
     cluster = partial(Client, threads_per_worker=1, dashboard_address="127.0.0.1:0", set_as_default=False)
-    with cluster(n_workers=1) as one, cluster(n_workers=2) as two:
-        for kind, ways in {
-            "Threads": [{"scheduler": "threads", "num_workers": count} for count in (1, 2)],
-            "Worker processes": [{"scheduler": client} for client in (one, two)],
-        }.items():
-            for way in ways:
-                maps(8).compute(**way)
-            turns = [[_seconds(partial(field.compute, **way)) for way in ways] for _ in range(3)]
-            first, second = np.min(turns, axis=0)
-            yield f"| {kind} | {first:.1f} | {second:.1f} | {first / second:.2f}× |"
+    untrimmed = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
+    # Dask leaves its setting in this process's environment, so the workers without it come first.
+    for kind, settings in (
+        ("Worker processes, as `--workers` starts them", untrimmed),
+        ("Dask's default workers", {}),
+    ):
+        with dask.config.set(settings), cluster(n_workers=1) as one, cluster(n_workers=2) as two:
+            yield _row(kind, field, [{"scheduler": client} for client in (one, two)])
 
 
 def main(quick: bool = False) -> None:
     """Print the table. With `quick`, on sizes that only show that it runs."""
-    print("| A year of 80 × 80 PM10 maps | One (s) | Two (s) | Speed-up |\n|---|---:|---:|---:|")
+    print("| A year of 80 × 80 PM10 maps | One (s) | Two (s) | Speed-up | Client and scheduler (s) |")
+    print("|---|---:|---:|---:|---:|")
     for row in rows(quick):
         print(row, flush=True)
 

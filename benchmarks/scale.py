@@ -1,6 +1,6 @@
 """Time and peak memory of the commands as data and targets grow.
 
-Run ``python -m benchmarks.scale [--quick]``. The full size needs 13 GB in the temporary folder.
+Run ``python -m benchmarks.scale [--quick]``. The full size needs 20 GB in the temporary folder.
 """
 
 import subprocess
@@ -81,11 +81,12 @@ def pipeline(folder: Path, shape: tuple[int, int, int, int]) -> dict[str, Cost]:
         "fit": run("fit", variogram, "-o", model),
         "fill": run("fill", cube, "--model", model, "-o", filled),
     }
+    costs["all three"] = Cost(sum(c.seconds for c in costs.values()), max(c.peak for c in costs.values()))
+    filled.unlink()
+    costs["fill with the automatic model"] = run("fill", cube, "-o", filled)
     cube.unlink()
     filled.unlink()
-    return costs | {
-        "all three": Cost(sum(c.seconds for c in costs.values()), max(c.peak for c in costs.values()))
-    }
+    return costs
 
 
 def krige_pm10(folder: Path, rows: int, columns: int) -> Cost:

@@ -14,7 +14,7 @@ import pandas as pd
 import xarray as xr
 
 import xvariography as xv
-from benchmarks import workloads
+from benchmarks import arithmetic, workloads
 from benchmarks.peers import peer
 from benchmarks.timing import best, duration, warm
 from benchmarks.workloads import CUBE_AXES, NEIGHBORS, PM10_AXES, PM10_LAGS
@@ -40,6 +40,7 @@ def pm10_variogram(quick: bool) -> Iterator[str]:
         theirs = module.space_time_variogram(data)
         yield _row(work, name, "", theirs.seconds, ours.seconds, agreement(theirs.result, ours.result))
     yield from _alone(work, ours.seconds, "gstat")
+    yield _limit(work, ours.seconds, 2 * int(ours.result.n_pairs.sum()))
 
 
 def scattered_variogram(quick: bool) -> Iterator[str]:
@@ -60,6 +61,8 @@ def scattered_variogram(quick: bool) -> Iterator[str]:
         found = agreement(theirs.result, variogram(part, bins))
         yield _row(work, name, timed_on, theirs.seconds * every**2, ours.seconds, found)
     yield from _alone(work, ours.seconds, *plans)
+    pairs = xv.variogram(points, "value", axes=CUBE_AXES, lags={"space": edges}, sample=False).n_pairs
+    yield _limit(work, ours.seconds, 8 * int(pairs.sum()))  # Each pair needs a distance too.
 
 
 def grid_variogram(quick: bool) -> Iterator[str]:
@@ -71,6 +74,8 @@ def grid_variogram(quick: bool) -> Iterator[str]:
         theirs = module.grid_variogram(field, lags)
         yield _row(work, name, "", theirs.seconds, ours.seconds, agreement(theirs.result, ours.result))
     yield from _alone(work, ours.seconds, "gstlearn")
+    padded = np.prod(np.add(field.shape, lags))
+    yield _limit(work, ours.seconds, 6 * 1.25 * padded * np.log2(padded))  # six real Fourier transforms
 
 
 def scattered_kriging(quick: bool) -> Iterator[str]:
@@ -100,6 +105,8 @@ def scattered_kriging(quick: bool) -> Iterator[str]:
         found = _variances(ours.result[1], default.result[1])
         yield _row(f"{work}, our default search", name, *runs[name], default.seconds, found)
     yield from _alone(work, default.seconds, *plans)
+    each = arithmetic.in_system(NEIGHBORS, 1, NEIGHBORS * (NEIGHBORS + 1) / 2)
+    yield _limit(f"{work}, nearest {NEIGHBORS}", ours.seconds, len(targets) * each)
 
 
 def pm10_kriging(quick: bool) -> Iterator[str]:
@@ -128,6 +135,7 @@ def pm10_kriging(quick: bool) -> Iterator[str]:
         seconds = theirs.seconds * ours.result.pm10.size / part.pm10.size
         yield _row(work, name, f"{part.pm10.size:,} targets", seconds, ours.seconds, found)
     yield from _alone(work, ours.seconds, *steps)
+    yield _limit(work, ours.seconds, side**2 * arithmetic.in_system(NEIGHBORS, data.time.size, NEIGHBORS**2))
 
 
 def _pair(field: xr.Dataset, name: str) -> np.ndarray:
@@ -144,6 +152,11 @@ def _variances(theirs: np.ndarray, ours: np.ndarray) -> str:
 
 def _installed(*names: str) -> list[tuple[str, ModuleType]]:
     return [(name, module) for name in names if (module := peer(name))]
+
+
+def _limit(work: str, ours: float, multiply_adds: float) -> str:
+    limit = duration(multiply_adds / arithmetic.rate())
+    return f"| {work} | the arithmetic limit | | {limit} | {duration(ours)} | {arithmetic.distance(ours, multiply_adds)} | |"
 
 
 def _row(work: str, name: str, timed_on: str, theirs: float, ours: float, found: str) -> str:

@@ -13,11 +13,11 @@ from xvariography.kriging.core.tiles.state import Choice, Places, Raster
 
 WINDOW = 3 * LANES  # cells each way: a tile, and a margin around it
 GRADES = 256  # Importance is sorted in grades, eight to each factor of two.
-RAYS = 40
 _LEAST_WEIGHT = 0.5  # Gaps that count for less in their tile get neighbours as if they counted this much.
 _LONGEST_RAY = 150  # cells
 _RAY = 0.15  # A cell that a ray meets has this importance per gap of the tile, divided by its distance.
-_BEHIND, _BEHIND_SHARE = 0.12, 0.3  # The next cell lies this much further, and has this share of that.
+BEHIND = (0.08, 0.4)  # The ray then goes on by these shares of its length, to one more cell each time.
+_BEHIND_SHARE = 0.3  # of the importance of the one before
 _STATION, _NEAREST_RANK = 1e5, 6.0  # A station's importance is the first / (its rank + the second)⁴.
 _IDLE_RANK = 0.3  # what a station without a value adds to the rank of the next
 _PER_MISSING = 0.88  # the share of its importance that a site keeps past a slice in which it has no value
@@ -27,7 +27,7 @@ _PER_MISSING = 0.88  # the share of its importance that a site keeps past a slic
 def list_around_gaps(valid: np.ndarray, raster: Raster, places: Places, place: int, choice: Choice) -> None:
     """List the sites of a grid that lie near a tile's gaps. `valid` is that of the tile's slice.
 
-    Rays from the gaps' centre find the far edges of a wide gap. The cell behind each edge shows its slope.
+    Rays from the gaps' centre find the far edges of a wide gap. The cells behind an edge show its slope.
     """
     window, middle = choice.window, places.middles[place]
     top, left = int(middle[0]) - WINDOW // 2 + 1, int(middle[1]) - WINDOW // 2 + 1
@@ -35,8 +35,8 @@ def list_around_gaps(valid: np.ndarray, raster: Raster, places: Places, place: i
         valid, raster, middle[0] - top, middle[1] - left, top, left, choice
     )
     boost = max(_LEAST_WEIGHT / gaps, 1.0)
-    for ray in range(RAYS if gaps > 0 else 0):
-        distance, importance = 1.0, 0.0
+    for ray in range(len(choice.rays) if gaps > 0 else 0):
+        distance, importance, hits = 1.0, 0.0, 0
         while distance < _LONGEST_RAY:
             i = int(np.floor(center_row + distance * choice.rays[ray, 0] + 0.5))
             j = int(np.floor(center_column + distance * choice.rays[ray, 1] + 0.5))
@@ -44,15 +44,15 @@ def list_around_gaps(valid: np.ndarray, raster: Raster, places: Places, place: i
             if site < 0 or not (valid[site] and _in_reach(raster, places, place, site)):
                 distance += 1.0
                 continue
-            behind = importance > 0
             importance = (
-                importance * _BEHIND_SHARE if behind else max(_RAY * gaps / (distance + 2), choice.least)
+                importance * _BEHIND_SHARE if hits else max(_RAY * gaps / (distance + 2), choice.least)
             )
             if 0 <= i < WINDOW and 0 <= j < WINDOW:
                 window[i, j] = max(window[i, j], importance)
             else:
                 _list(site, boost * importance, choice)
-            distance += np.inf if behind else max(1.0, _BEHIND * distance)
+            distance += max(1.0, BEHIND[hits] * distance) if hits < len(BEHIND) else np.inf
+            hits += 1
     for i in range(WINDOW):
         for j in range(WINDOW):
             site = _site_at(raster, top + i, left + j) if boost * window[i, j] >= choice.least else -1

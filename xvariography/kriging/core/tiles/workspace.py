@@ -11,7 +11,7 @@ from xvariography.kriging.core.search.state import new_roster
 from xvariography.kriging.core.separable import Separable, Side
 from xvariography.kriging.core.setup import Setup
 from xvariography.kriging.core.solve.lockstep import aligned
-from xvariography.kriging.core.tiles.choice import GRADES, RAYS, WINDOW
+from xvariography.kriging.core.tiles.choice import BEHIND, GRADES, WINDOW
 from xvariography.kriging.core.tiles.panels import panel_start
 from xvariography.kriging.core.tiles.state import Choice, Observed, System
 from xvariography.models.evaluator import work_space
@@ -19,6 +19,7 @@ from xvariography.models.evaluator import work_space
 # At an effort of 1: the importance that a neighbour needs, and the most neighbours of a tile.
 _LEAST, _MOST = 0.025, 192
 _MOST_EVER = 400
+_RAYS_ON_MAPS, _RAYS_IN_CUBES = 56, 40  # In a cube each cell that a ray meets brings its record.
 # Each further value of a site has this share of the importance. A gap of a grid has a record of its own,
 # which tells much. A place between stations has none.
 _SHARE_ON_GRIDS, _SHARE_ON_NETWORKS = 0.33, 0.1
@@ -41,8 +42,9 @@ def new_observed(setup: Setup, nearby: Nearby, member: int) -> Observed:
 
 def new_choice(nearby: Nearby, on_grid: bool, effort: float) -> Choice:
     """Room to choose the neighbours of one job after another."""
-    squares, angles = np.arange(-WINDOW, WINDOW) ** 2, 2 * np.pi * (np.arange(RAYS) + 0.25) / RAYS
-    listed = WINDOW * WINDOW + 2 * RAYS
+    rays = _RAYS_IN_CUBES if nearby.lines else _RAYS_ON_MAPS
+    squares, angles = np.arange(-WINDOW, WINDOW) ** 2, 2 * np.pi * (np.arange(rays) + 0.25) / rays
+    listed = WINDOW * WINDOW + (1 + len(BEHIND)) * rays
     return Choice(
         _LEAST / effort,
         _SHARE_ON_GRIDS if on_grid else _SHARE_ON_NETWORKS,
