@@ -6,6 +6,7 @@ GSTools and krigekit from PyPI. A slow peer is timed on part of the work, and it
 
 import sys
 from collections.abc import Iterator
+from functools import partial
 from types import ModuleType
 from typing import Any
 
@@ -35,10 +36,12 @@ def pm10_variogram(quick: bool) -> Iterator[str]:
     """Stations by days, in 20 km bins to 300 km and to 6 days."""
     data = workloads.pm10().isel(time=slice(15 if quick else None))
     work = f"PM10 variogram, 69 stations × {data.time.size} days"
-    ours = warm(lambda: xv.variogram(data, axes=PM10_AXES, lags=PM10_LAGS))
+    call = partial(xv.variogram, data, axes=PM10_AXES, lags=PM10_LAGS)
+    ours, default = warm(partial(call, interactions=False)), warm(call)
     for name, module in _installed("gstat"):
         theirs = module.space_time_variogram(data)
-        yield _row(work, name, "", theirs.seconds, ours.seconds, agreement(theirs.result, ours.result))
+        for label, own in ((work, ours), (f"{work}, with our interactions", default)):
+            yield _row(label, name, "", theirs.seconds, own.seconds, agreement(theirs.result, own.result))
     yield from _alone(work, ours.seconds, "gstat")
     yield _limit(work, ours.seconds, 2 * int(ours.result.n_pairs.sum()))
 
@@ -69,10 +72,12 @@ def grid_variogram(quick: bool) -> Iterator[str]:
     """A grid, with lags to 10, 10 and 6 steps."""
     field, lags = workloads.grid((30, 25, 15) if quick else (100, 100, 50)), (10, 10, 6)
     work = f"Variogram of a {' × '.join(map(str, field.shape))} grid"
-    ours = warm(lambda: xv.variogram(field, axes=list("xyz"), lags=dict(zip("xyz", lags, strict=True))))
+    call = partial(xv.variogram, field, axes=list("xyz"), lags=dict(zip("xyz", lags, strict=True)))
+    ours, default = warm(partial(call, interactions=False)), warm(call)
     for name, module in _installed("gstlearn"):
         theirs = module.grid_variogram(field, lags)
-        yield _row(work, name, "", theirs.seconds, ours.seconds, agreement(theirs.result, ours.result))
+        for label, own in ((work, ours), (f"{work}, with our interactions", default)):
+            yield _row(label, name, "", theirs.seconds, own.seconds, agreement(theirs.result, own.result))
     yield from _alone(work, ours.seconds, "gstlearn")
     padded = np.prod(np.add(field.shape, lags))
     yield _limit(work, ours.seconds, 6 * 1.25 * padded * np.log2(padded))  # six real Fourier transforms
@@ -156,7 +161,16 @@ def _installed(*names: str) -> list[tuple[str, ModuleType]]:
 
 def _limit(work: str, ours: float, multiply_adds: float) -> str:
     limit = duration(multiply_adds / arithmetic.rate())
-    return f"| {work} | the arithmetic limit | | {limit} | {duration(ours)} | {arithmetic.distance(ours, multiply_adds)} | |"
+    cells = (
+        work,
+        "the arithmetic limit",
+        "",
+        limit,
+        duration(ours),
+        arithmetic.distance(ours, multiply_adds),
+        "",
+    )
+    return f"| {' | '.join(cells)} |"
 
 
 def _row(work: str, name: str, timed_on: str, theirs: float, ours: float, found: str) -> str:

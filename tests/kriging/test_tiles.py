@@ -167,6 +167,12 @@ def test_a_drift_that_a_tile_cannot_tell_is_flagged():
     assert set(field.v_flag.values[data.isnull().values]) == {3}
 
 
+def test_a_drift_of_many_columns_is_left_to_own_neighbours():
+    data = dense.cube((2, 12, 12), 0.3)
+    models = (tiled(dense.SPACE_TIME), dense.SPACE_TIME)
+    dense.assert_same(*(xv.interpolate_na(data, model=model, drift=3) for model in models))
+
+
 def test_the_default_is_as_accurate_as_own_neighbours_and_as_honest(filled):
     truth, cloudy, field, model = filled
     own, gaps = xv.interpolate_na(cloudy, model=model, search="informative"), cloudy.isnull().values

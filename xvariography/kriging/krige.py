@@ -53,8 +53,10 @@ def krige(
         The greatest lag per axis, in its units or as text such as ``"3d"``. One value is for the first axis.
     max_per_sector : int, optional
         The most observations from each quadrant of the first axis (octant, if it has three coordinates).
-    search : {"informative", "nearest"}
-        Pick the observations that most lower the variance, or those most correlated with the target.
+    search : {"auto", "informative", "nearest"}
+        "informative" picks the observations that most lower the variance, and "nearest" those most correlated
+        with the target. "auto" is "informative", except that under the automatic model near targets may
+        share their neighbours, which is much faster. Giving any of the four keywords above turns that off.
     mean : number, name or DataArray, optional
         The known mean, for simple kriging. A pair gives it at the source and at the target.
     drift : int, str or list, optional

@@ -65,8 +65,9 @@ def correlate(
     """
     weight, one = spread(numbers[0]), spread(1.0)
     if shape == Shape.NUGGET.value:
+        jump = numbers[0]
         for i in range(size):
-            out[i] += numbers[0] if squared[i] == 0 else 0.0
+            out[i] += jump if squared[i] == 0 else 0.0
     elif shape == Shape.SPHERICAL.value:
         for at in range(0, size, LANES):
             r = root(at_most(load(squared, at), one))

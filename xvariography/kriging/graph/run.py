@@ -21,7 +21,7 @@ from xvariography.kriging.graph.mapper import Mapper, chunk_regions
 from xvariography.kriging.graph.reach import Region
 from xvariography.models.flat import FlatModel
 
-# The values of a lazy mask are unknown. It is taken to select this share of the cells, without and with tiles.
+# The values of a lazy mask are unknown. It is taken to select these shares, without and with tiles.
 # Those are for clouds, and hold more in memory for each target.
 _LAZY_SHARE, _LAZY_SHARE_IN_TILES = 0.1, 0.3
 

@@ -23,6 +23,8 @@ from xvariography.kriging.core.search.state import Cells, Pool, Queries, Ranking
 from xvariography.kriging.core.search.tree import Found, Tree, nearest
 from xvariography.kriging.core.separable import Separable
 
+_GUESS = 1.12  # of the last radius
+
 
 class Patterns(NamedTuple):
     """How the source's slices lie around each target slice, by row of the template."""
@@ -51,11 +53,16 @@ def search_nearest(
     if its squared distance to the nearest site is more than `gap` times that to the last neighbour.
     """
     tree, found = reference(tree), reference(found)
-    neighbors = picks.sites.shape[1]
+    neighbors, usual = picks.sites.shape[1], reach
     for target in range(len(points)):
-        count = nearest(
-            tree, valid, occupied, points[target], points[target], reach, neighbors + skip_own, found
-        )
+        # The last target's radius is a good guess, and spares sorting sites that turn out to be too far.
+        for radius in (usual, reach):
+            count = nearest(
+                tree, valid, occupied, points[target], points[target], radius, neighbors + skip_own, found
+            )
+            if count == neighbors + skip_own and found.squared[count - 1] < 0.999 * radius * radius:
+                break
+        usual = min(_GUESS * np.sqrt(found.squared[count - 1]), reach) if count else reach
         first = int(skip_own and count > 0 and found.squared[0] == 0)
         if count - first >= neighbors and found.squared[first] <= gap * found.squared[first + neighbors - 1]:
             picks.counts[target] = neighbors

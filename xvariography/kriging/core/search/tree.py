@@ -34,6 +34,7 @@ class Found(NamedTuple):
     sites: np.ndarray
     stack: np.ndarray
     gaps: np.ndarray
+    listed: np.ndarray
 
 
 def build_tree(points: np.ndarray, limits: np.ndarray, unmap: np.ndarray) -> Tree:
@@ -61,7 +62,13 @@ def occupancy(tree: Tree, valid: np.ndarray) -> np.ndarray:
 
 def new_found(most: int) -> Found:
     """Room for the results of queries for up to `most` sites."""
-    return Found(np.empty(most), np.empty(most, np.int32), np.empty(64, np.int64), np.empty(64 + LEAF))
+    return Found(
+        np.empty(most),
+        np.empty(most, np.int32),
+        np.empty(64, np.int64),
+        np.empty(64 + LEAF),
+        np.empty(LEAF, np.int64),
+    )
 
 
 @compiled_inner
@@ -76,7 +83,7 @@ def nearest(
     found: Found,
 ) -> int:
     """Find the valid sites nearest to `query`, within `radius` of it and the tree's limits of `origin`."""
-    stack, gaps, first_leaf = found.stack, found.gaps, len(tree.leaves)
+    stack, gaps, listed, first_leaf = found.stack, found.gaps, found.listed, len(tree.leaves)
     bound, count, depth = radius * radius * (1 + 1e-8), integer(0), 1
     stack[0], gaps[LEAF] = 1, 0.0
     while depth > 0:
@@ -94,9 +101,14 @@ def nearest(
             depth += 2
             continue
         _leaf_distances(tree.leaves[node - first_leaf], query, gaps)
-        for position in range(LEAF):
-            site = tree.leaf_sites[node - first_leaf, position]
-            if gaps[position] > bound or site < 0 or not valid[site]:
+        near, sites = 0, tree.leaf_sites[node - first_leaf]
+        for position in range(LEAF):  # Listing the near ones takes no branch, which would be hard to predict.
+            listed[np.uint64(near)] = position
+            near += gaps[position] <= bound
+        for entry in range(near):
+            position = listed[entry]
+            site = sites[np.uint64(position)]
+            if gaps[np.uint64(position)] > bound or site < 0 or not valid[np.uint64(site)]:
                 continue
             if len(tree.limits) and not _in_radius(tree.limits, tree.unmap, tree.points[site], origin):
                 continue
@@ -143,9 +155,9 @@ def _leaf_distances(leaf: np.ndarray, query: np.ndarray, out: np.ndarray) -> Non
 
 @compiled_inner
 def _gap(boxes: np.ndarray, node: int, query: np.ndarray) -> float:
-    total = 0.0
+    total, box = 0.0, boxes[np.uint64(node)]
     for column in range(len(query)):
-        total += max(boxes[node, 0, column] - query[column], query[column] - boxes[node, 1, column], 0.0) ** 2
+        total += max(box[0, column] - query[column], query[column] - box[1, column], 0.0) ** 2
     return total
 
 

@@ -121,14 +121,19 @@ def _gather_points(covariances: Covariances, picks: Picks, first: int, points: n
     """Lay the positions of eight neighbourhoods out as (neighbors, columns, lanes)."""
     on_sites, on_slices = covariances.site_points.shape[1], covariances.slice_points.shape[1]
     for lane in range(LANES):
-        system, offset = min(first + lane, len(picks.counts) - 1), lane
-        for i in range(picks.sites.shape[1]):
+        system, offset = min(first + lane, len(picks.counts) - 1), np.uint64(lane)
+        sites, slices = picks.sites[system], picks.slices[system]
+        for i in range(len(sites)):
+            site, slice_ = (
+                covariances.site_points[np.uint32(sites[i])],
+                covariances.slice_points[np.uint32(slices[i])],
+            )
             for column in range(on_sites):
-                points[offset] = covariances.site_points[picks.sites[system, i], column]
-                offset += LANES
+                points[offset] = site[column]
+                offset += np.uint64(LANES)
             for column in range(on_slices):
-                points[offset] = covariances.slice_points[picks.slices[system, i], column]
-                offset += LANES
+                points[offset] = slice_[column]
+                offset += np.uint64(LANES)
 
 
 @compiled_inner

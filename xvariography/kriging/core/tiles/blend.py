@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from xvariography._jit.primitives import LANES
 from xvariography.kriging.core.arrays import Kriged, Wanted
 from xvariography.kriging.core.method import Flag
 from xvariography.kriging.core.nearby import Nearby
@@ -67,6 +68,8 @@ def krige_in_tiles(
 def tile_sums(setup: Setup, nearby: Nearby, targets: Targets, local: LocalParameters | None) -> np.ndarray:
     """`Results.sums`. A target's weight is short of 1 if tiles do not serve it, or some were declined."""
     if (tiling := setup.tiling) is None or setup.method.sharing is None or not len(targets.cells):
+        return np.zeros((len(targets.cells), 5))
+    if len(nearby.drift) >= LANES:  # The drift and the values must fit in one panel.
         return np.zeros((len(targets.cells), 5))
     used, sites = renumbered(targets.sites, len(targets.columns[tiling.axis.name][0]))
     columns = {name: [column[used] for column in group] for name, group in targets.columns.items()}
