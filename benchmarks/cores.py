@@ -45,7 +45,13 @@ def rows(quick: bool) -> Iterator[str]:
     """The rows of the table."""
     field = maps(8 if quick else 80)
     yield _row("Threads", field, [{"scheduler": "threads", "num_workers": count} for count in (1, 2)])
-    cluster = partial(Client, threads_per_worker=1, dashboard_address="127.0.0.1:0", set_as_default=False)
+    cluster = partial(
+        Client,
+        silence_logs="critical",
+        threads_per_worker=1,
+        dashboard_address="127.0.0.1:0",
+        set_as_default=False,
+    )
     untrimmed = {"distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None}
     # Dask leaves its setting in this process's environment, so the workers without it come first.
     for kind, settings in (

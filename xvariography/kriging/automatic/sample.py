@@ -1,6 +1,7 @@
 """The values that the automatic model is fitted to: excerpts of the source, without the wild ones."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,7 +42,7 @@ class Sample:
     indices: list[tuple[np.ndarray, ...]]
     tame: Limits | None = None
 
-    @property
+    @cached_property
     def values(self) -> np.ndarray:
         """All valid values as they were read, sorted."""
         return np.sort(np.concatenate([raw[~np.isnan(raw)] for raw in self.raw])).astype(np.float64)

@@ -13,7 +13,7 @@ from xvariography.kriging.core.tiles.state import Choice, Places, Raster
 
 WINDOW = 3 * LANES  # cells each way: a tile, and a margin around it
 GRADES = 256  # Importance is sorted in grades, eight to each factor of two.
-_LEAST_WEIGHT = 0.5  # Gaps that count for less in their tile get neighbours as if they counted this much.
+_LEAST_WEIGHT = 2.5  # Gaps that count for less in their tile get neighbours as if they counted this much.
 _LONGEST_RAY = 150  # cells
 _RAY = 0.15  # A cell that a ray meets has this importance per gap of the tile, divided by its distance.
 BEHIND = (0.08, 0.4)  # The ray then goes on by these shares of its length, to one more cell each time.
