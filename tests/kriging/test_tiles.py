@@ -118,11 +118,12 @@ def test_a_transform_gets_its_lagrange_term(alone):
 
 @given(st.floats(-1e3, 1e3), st.floats(0.1, 50), st.floats(0.05, 1), st.integers(0, 10**6))
 def test_weights_add_up_to_one_and_never_jump(start, spacing, share, seed):
+    """The steepest slope of 3x² − 2x³ is 1.5."""
     ruler = Ruler(np.empty(0), start, spacing, share * spacing)
     places = np.sort(np.random.default_rng(seed).uniform(-3, 3, 400)) * spacing
     tiles, weights = ruler.shares(places)
     np.testing.assert_allclose(weights.sum(axis=0), 1)
-    assert np.all(np.abs(np.diff(weights)) <= np.diff(places) / ruler.ramp + 1e-9)
+    assert np.all(np.abs(np.diff(weights)) <= 1.5 * np.diff(places) / ruler.ramp + 1e-9)
     assert np.all((np.abs(ruler.middles(tiles) - places) < ruler.half_width + 1e-9) | (weights == 0))
 
 

@@ -19,6 +19,7 @@ _RAY = 0.15  # A cell that a ray meets has this importance per gap of the tile, 
 BEHIND = (0.08, 0.4)  # The ray then goes on by these shares of its length, to one more cell each time.
 _BEHIND_SHARE = 0.3  # of the importance of the one before
 _STATION, _NEAREST_RANK = 1e5, 6.0  # A station's importance is the first / (its rank + the second)⁴.
+_FAR_EVERY = 10  # One station in so many is taken even from afar. Then adjacent tiles agree on broad trends.
 _IDLE_RANK = 0.3  # what a station without a value adds to the rank of the next
 _PER_MISSING = 0.88  # the share of its importance that a site keeps past a slice in which it has no value
 
@@ -122,6 +123,8 @@ def list_stations(valid: np.ndarray, stations: np.ndarray, choice: Choice) -> No
         choice.importance[i] = (
             _STATION / (rank * rank * rank * rank) * (1.0 if valid[stations[i]] else choice.share)
         )
+        if stations[i] % _FAR_EVERY == 0:
+            choice.importance[i] = max(choice.importance[i], choice.least)
         rank += 1.0 if valid[stations[i]] else _IDLE_RANK
     choice.size[0] = len(stations)
 

@@ -10,7 +10,7 @@ from xvariography.kriging.core.tiles.state import Places, Raster
 from xvariography.kriging.core.tiles.tiling import Tiling
 
 _STATIONS = 192  # that are listed for a tile
-_CROWDED = 80  # stations inside a tile. They would not all be among its neighbours.
+_CROWDED = 140  # stations inside a tile. They would not all be among its neighbours.
 _NO_RASTER = Raster(
     np.empty((0, 0), np.int32), np.empty(0, int), np.empty(0, int), False, np.empty((0, 0)), np.empty((0, 0))
 )

@@ -22,6 +22,7 @@ from xvariography.kriging.core.tiles.system import factorize, fill, load_sides, 
 _FEWEST = 8  # neighbours beyond the drift's columns. A tile with fewer is declined.
 # A neighbour counts fully in a target's roughness if it takes this share off the variance, or more.
 _TELLING = 0.015
+_ENOUGH = 20.0  # neighbours that should count
 _LEAST_COUNTED = 0.002  # how much any other counts
 
 
@@ -87,16 +88,17 @@ def _add_roughness(system: System, at: int, count: int) -> None:
     """
     small, one = system.small, spread(1.0)
     for lane in range(LANES):
-        small[2, lane] = 1 / (_TELLING * small[2, lane] + 1e-300)
-    scale, counted, total = load(small, 2 * LANES), spread(0.0), spread(0.0)
-    for i in range(count):
-        gain = load(system.matrix, at + i * LANES)
-        weight = at_most(add_product(spread(_LEAST_COUNTED), multiply(gain, gain), scale), one)
-        counted, total = (
-            add_product(counted, weight, one),
-            add_product(total, weight, spread(system.squares[i])),
-        )
-    store(small, LANES, counted)
+        small[2, lane] = 1 / (_TELLING * small[2, lane] + 1e-100)
+    for last in (False, True):
+        scale, counted, total = load(small, 2 * LANES), spread(0.0), spread(0.0)
+        for i in range(count):
+            gain = load(system.matrix, at + i * LANES)
+            weight = at_most(add_product(spread(_LEAST_COUNTED), multiply(gain, gain), scale), one)
+            counted = add_product(counted, weight, one)
+            total = add_product(total, weight, spread(system.squares[i]))
+        store(small, LANES, counted)
+        for lane in range(0 if last else LANES):  # Deep in a gap few tell much, so the bar is lowered.
+            small[2, lane] *= max(_ENOUGH / small[1, lane], 1.0) ** 3
     store(small, 2 * LANES, total)
     for lane in range(LANES):
         small[2, lane] /= small[1, lane]

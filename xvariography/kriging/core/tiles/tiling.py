@@ -16,7 +16,6 @@ from xvariography.kriging.core.arrangement import NETWORK_SITES, Arrangement
 # On a grid, by its number of lines: the cells from one tile to the next, and those that the two share.
 _ON_GRIDS = {0: (9, 4), 1: (6, 2), 2: (5, 2)}
 _STATIONS_APART = 12  # On a network, tiles lie as far apart as a station and its neighbour of this rank.
-_NETWORK_RAMP = 0.4  # of that distance
 _FEWEST_STATIONS = 20
 _FEWEST_TARGETS = 20  # in a tile of a network, on average
 
@@ -54,6 +53,8 @@ class Ruler:
         """The even and the odd tile nearest to each place, and their weights, both shaped (2, places)."""
         after = np.floor((places - self.start) / self.spacing + 0.5).astype(np.int64)
         weight = np.clip((places - self.start - after * self.spacing) / self.ramp + 0.5, 0.0, 1.0)
+        if not len(self.positions):  # Maps between stations are so smooth that even a kink would show.
+            weight = weight * weight * (3 - 2 * weight)
         before = (after & 1) != np.arange(2)[:, None]
         tiles = after - before
         return tiles % self.turn if self.turn else tiles, np.where(before, 1 - weight, weight)
@@ -144,5 +145,6 @@ def _on_network(axis: Axis, columns: list[np.ndarray]) -> list[Ruler]:
         steps[0] = float(np.degrees(step / axis.radius))
         turn = 2 * int(np.ceil(180 * np.cos(np.radians(np.median(np.abs(columns[0])))) / steps[0]))
         starts[1], steps[1] = 0.0, 360 / turn
+    # Each tile fades out all the way to the middle of the next.
     pairs = zip(starts, steps, (0, turn), strict=True)
-    return [Ruler(np.empty(0), start, step, _NETWORK_RAMP * step, count) for start, step, count in pairs]
+    return [Ruler(np.empty(0), start, step, step, count) for start, step, count in pairs]
