@@ -133,8 +133,9 @@ def test_chunks_threads_and_the_order_of_the_input_change_nothing(monkeypatch, a
     data, options = globe(), options | {"model": tiled(ON_GLOBE)}
     with dask.config.set(scheduler="synchronous"):
         whole = xv.interpolate_na(data, **options)[["v", "v_standard_error", "v_flag"]]
-    at_poles = int(data[:, [0, -1]].isnull().sum())  # These search alone, once for each window near them.
-    assert sum(alone) <= at_poles * (4 if "window" in options else 1) < data.isnull().sum() / 2
+    # Gaps at a pole search alone: once for each window near them, and once as repeats of one place.
+    at_poles = int(data[:, [0, -1]].isnull().sum())
+    assert sum(alone) <= at_poles * (1 + (4 if "window" in options else 1)) < data.isnull().sum() / 2
     dense.assert_same(whole, xv.interpolate_na(data.chunk(time=1, lat=23, lon=33), **options).compute())
     order = np.random.default_rng(0).permutation(125)
     turned = data.isel(lat=slice(None, None, -1), lon=order).transpose("lon", "time", "lat")
