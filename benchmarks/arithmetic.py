@@ -9,7 +9,7 @@ import dask
 import numpy as np
 
 from benchmarks.timing import best
-from xvariography.kriging.core.tiles import blend
+from xvariography.engine.core.tiles import blend
 
 PER_CORRELATION = 20  # multiply-adds, for a distance, a root and an exponential
 _EVERY = 10  # One tile in so many is counted.

@@ -15,7 +15,7 @@ import xarray as xr
 import xvariography as xv
 from benchmarks.external import DATA
 from tests.autoregression.simulated import network, outages
-from xvariography.kriging.record.stored import NAME
+from xvariography.automatic.record.stored import NAME
 from xvariography.models.storage import ATTRIBUTE, model_from_json
 
 SAMPLES = Path(__file__).parent.parent / "sample_data"

@@ -113,7 +113,7 @@ def test_a_worker_may_be_killed_mid_run(cluster, expected, monkeypatch):
             victim.kill()
 
     monkeypatch.setattr(Stage, "save", save_and_kill)
-    monkeypatch.setattr("xvariography.kriging.graph.builder._MOST_INLINE", 100)  # sent data must survive
+    monkeypatch.setattr("xvariography.engine.graph.builder._MOST_INLINE", 100)  # sent data must survive
     run(f"{FILL} --scheduler {cluster.address} --workers 2")
     assert victim.wait(timeout=10) != 0
     xr.testing.assert_allclose(xr.load_dataset("out.nc"), expected, rtol=1e-12)
@@ -164,7 +164,7 @@ def test_a_graph_of_ten_thousand_chunks_has_a_few_tasks_for_each():
 def test_a_few_targets_do_not_draw_a_vast_source_into_one_task(monkeypatch):
     data, to = cube(steps=400)[["heat"]], {"x": [3.5], "y": [7.5]}
     whole = xv.krige(data, to=to, model=MODEL, chunks="auto")
-    monkeypatch.setattr("xvariography.kriging.graph.chunking._MOST_IN_REACH", data.heat.size // 4)
+    monkeypatch.setattr("xvariography.engine.graph.chunking._MOST_IN_REACH", data.heat.size // 4)
     cut = xv.krige(data, to=to, model=MODEL, chunks="auto")
     assert (whole.chunksizes["time"], cut.chunksizes["time"]) == ((400,), (50,) * 8)
     xr.testing.assert_allclose(cut, whole, rtol=1e-12)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes
 
 import xvariography as xv
-from xvariography._naming import token
+from xvariography.runtime.naming import token
 
 MODEL = xv.Sum({"space": xv.Matern(1, 3, nu=0.8)})
 TO = {"y": [0.5, 2.5], "x": [3.5, 4.5]}

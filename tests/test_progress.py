@@ -8,7 +8,7 @@ import pytest
 
 import xvariography as xv
 from tests.kriging import dense
-from xvariography import _progress
+from xvariography.runtime import progress as _progress
 
 CALLS = {
     "Kriging: 16 of 16 pieces": lambda data: xv.krige(
@@ -25,7 +25,7 @@ CALLS = {
 @pytest.mark.parametrize("line", CALLS)
 def test_a_long_call_reports_and_a_short_or_quiet_one_does_not(line, monkeypatch, capsys):
     data = dense.stations(30, 4)
-    monkeypatch.setattr("xvariography.kriging.graph.run.CPU_COUNT", 2)
+    monkeypatch.setattr("xvariography.engine.graph.run.CPU_COUNT", 2)
     monkeypatch.setattr(_progress, "_LINE_SECONDS", -1)
     CALLS[line](data)
     assert line in capsys.readouterr().err

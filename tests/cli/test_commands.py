@@ -12,7 +12,7 @@ import xvariography as xv
 from tests.cli.support import MODEL, cube, error_of, run
 from xvariography.cli import main
 from xvariography.cli.inputs import block_sizes
-from xvariography.kriging.options import KrigingKeywords
+from xvariography.plan.options import KrigingKeywords
 
 FILL = "fill --var heat --model model.json"
 SHAPE_NO_MODEL = {"model", "window", "block", "trend", "filter_nugget", "quantiles", "exceedance", "chunks"}
@@ -121,7 +121,7 @@ def test_any_form_of_input_gives_the_same_field(source, large, monkeypatch):
     if large:
         monkeypatch.setattr("xvariography.cli.inputs._MOST_IN_MEMORY", 0)
         monkeypatch.setattr("xvariography.cli.inputs._BLOCK_CELLS", 300)
-        monkeypatch.setattr("xvariography.kriging.graph.regions._MOST_UNTRIMMED", 0)
+        monkeypatch.setattr("xvariography.engine.graph.regions._MOST_UNTRIMMED", 0)
     for number in range(2):
         cube().isel(time=slice(4 * number, 4 * number + 4)).to_netcdf(f"part_{number}.nc")
     xv.write(cube(), "in.zarr")
@@ -173,7 +173,7 @@ def test_a_warning_is_one_line():
 
 
 def test_a_terminal_gets_a_bar_and_a_log_gets_lines(monkeypatch):
-    monkeypatch.setattr("xvariography._progress._LINE_SECONDS", -1)
+    monkeypatch.setattr("xvariography.runtime.progress._LINE_SECONDS", -1)
     assert "out.nc: 4 of 4 pieces" in run(f"{FILL} in.nc --chunks time=2 -o out.nc").stderr
     monkeypatch.setenv("FORCE_COLOR", "1")
     monkeypatch.setenv("TERM", "xterm")

@@ -10,11 +10,11 @@ from scipy.stats import multivariate_normal
 import xvariography as xv
 from tests.fitting.cases import AXES, scattered, stations
 from tests.models.reference import PLANE, SPHERE, TIME, matrix
-from xvariography.fitting.conditional import Likelihood
-from xvariography.fitting.options import FAMILIES, read_options
-from xvariography.fitting.search import Effort, first_guess, search
-from xvariography.fitting.sets import Sets, gathered_sets
-from xvariography.fitting.template import Template
+from xvariography.fitting.form.specification import FAMILIES, read_options
+from xvariography.fitting.form.template import Template
+from xvariography.fitting.likelihood.conditional import Likelihood
+from xvariography.fitting.likelihood.sets import Sets, gathered_sets
+from xvariography.fitting.minimize.search import Effort, first_guess, search
 
 TRUTH = xv.ProductSum({"space": xv.Exponential(3, 20), "time": xv.Exponential(2, 4)}, k=0.25, nugget=0.3)
 

@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import xvariography as xv
 from tests.kriging import dense
+from xvariography.fitting.minimize.semidefinite import minimize_quadratic, packed
 from xvariography.fitting.parts import split
-from xvariography.fitting.semidefinite import minimize_quadratic, packed
 
 BROAD, FINE = (xv.Sum({"space": xv.Exponential(1, length)}) for length in (30, 5))
 SPACE_TIME = xv.Coregionalized(

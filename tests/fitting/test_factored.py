@@ -7,10 +7,10 @@ import pytest
 
 from tests.fitting.test_conditional import ragged_sets
 from tests.models.reference import PLANE, SPHERE, TIME
-from xvariography.fitting.conditional import Likelihood
-from xvariography.fitting.options import Options
+from xvariography.automatic.layers import LayeredTemplate, slot_name
+from xvariography.fitting.form.specification import Specification
+from xvariography.fitting.likelihood.conditional import Likelihood
 from xvariography.geometry.axes import Axis
-from xvariography.kriging.automatic.layers import LayeredTemplate, slot_name
 
 HEIGHT = Axis("height", ("z",))
 
@@ -35,7 +35,7 @@ def test_errors_variances_and_their_derivatives_are_the_same(space, turned, cent
         for a, k in zip(sets.axes, own, strict=True)
     }
     plane = space if turned else None
-    options = Options(
+    options = Specification(
         sets.axes,
         "general_product_sum",
         kernels,

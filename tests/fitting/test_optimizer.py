@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import lsq_linear
 
-from xvariography.fitting.optimizer import _box_minimum
+from xvariography.fitting.minimize.optimizer import _box_minimum
 
 
 @given(st.integers(0, 10**6), st.integers(1, 12))

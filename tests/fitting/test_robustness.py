@@ -6,7 +6,7 @@ import pytest
 import xvariography as xv
 from tests.fitting.cases import AXES, scattered, stations
 from tests.models.reference import PLANE, TIME, matrix
-from xvariography.fitting.options import FAMILIES
+from xvariography.fitting.form.specification import FAMILIES
 from xvariography.models.storage import model_from_json
 
 KINDS = [xv.Exponential, xv.Gaussian, xv.Spherical, xv.Matern]

@@ -11,7 +11,7 @@ from tests.fitting.cases import AXES, stations
 from tests.models.reference import PLANE, TIME
 from xvariography import Exponential, Matern, Nugget, ProductSum
 from xvariography.empirical.interactions.labelled import measured_interactions
-from xvariography.fitting.increments import modelled_increments
+from xvariography.fitting.least_squares.increments import modelled_increments
 from xvariography.models.storage import model_from_json
 
 

@@ -78,7 +78,7 @@ def test_processes_that_start_together_compile_once_and_leave_a_sound_cache(tmp_
 NOTICED = """
 import gc, numpy, xvariography._jit.notice as notice
 notice._PATIENCE = -1
-from xvariography.kriging.core.search.picks import gather, new_picks
+from xvariography.engine.core.search.picks import gather, new_picks
 for kind in ("f4", "f8"):
     gather(numpy.zeros((1, 1), kind), new_picks(0, 1))
 assert gc.isenabled()

@@ -9,7 +9,7 @@ import pytest
 
 from tests.jit import tour
 from xvariography._jit import primitives
-from xvariography.kriging.core.search import tree
+from xvariography.engine.core.search import tree
 
 WITHOUT_INTERNALS = """
 import numba.extending

@@ -7,8 +7,8 @@ import xarray as xr
 
 import xvariography as xv
 from xvariography.distribution.stored import Distribution
-from xvariography.kriging.core.method import Sharing
-from xvariography.kriging.treatment import with_sharing
+from xvariography.engine.core.method import Sharing
+from xvariography.plan.stages.treatment import with_sharing
 
 SEPARABLE = xv.ProductSum({"space": xv.Nugget(0.1) + xv.Exponential(1, 5), "time": xv.Spherical(1, 4)}, k=0.3)
 MODEL = SEPARABLE + xv.Metric(xv.Matern(0.2, 4, nu=0.8), {"space": 1, "time": 1})

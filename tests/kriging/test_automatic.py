@@ -7,7 +7,7 @@ import xarray as xr
 import xvariography as xv
 from benchmarks import baselines, gaps
 from tests.kriging import dense
-from xvariography.kriging.automatic import excerpts
+from xvariography.holdout import excerpts
 from xvariography.models.storage import model_from_json
 
 AXES = {"space": ("x", "y"), "time": ("time",)}

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 import xvariography as xv
 from tests.kriging import dense
 from tests.kriging.dense import PLANE, SPACE_TIME, assert_same
-from xvariography.kriging.core import arrangement
+from xvariography.engine.core import arrangement
 
 TO = {"x": np.linspace(-10, 110, 9), "y": np.linspace(0, 80, 5)}
 

@@ -11,7 +11,7 @@ import xarray as xr
 import xvariography as xv
 from tests.kriging import dense
 from tests.kriging.dense import PLANE, SPACE_TIME
-from xvariography.kriging.core.method import Flag
+from xvariography.engine.core.method import Flag
 
 TO = {"x": [20.0, 60.0], "y": [30.0]}
 

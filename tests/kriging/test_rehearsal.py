@@ -7,11 +7,11 @@ import pytest
 
 import xvariography as xv
 from tests.kriging.test_tiles import cloudy_map
-from xvariography.fitting.residuals import krige_sets, number_lags
+from xvariography.engine.core.solve import lockstep, moving
+from xvariography.engine.core.tiles.solve import solve_tiles
+from xvariography.fitting.likelihood.residuals import krige_sets, number_lags
 from xvariography.geometry.observations import Layout
-from xvariography.kriging import rehearsal
-from xvariography.kriging.core.solve import lockstep, moving
-from xvariography.kriging.core.tiles.solve import solve_tiles
+from xvariography.plan import rehearsal
 
 
 def test_it_compiles_the_very_functions_that_a_call_needs(monkeypatch):

@@ -10,9 +10,9 @@ import xarray as xr
 
 import xvariography as xv
 from tests.io.twins import refuse_to_compute, stations, table
-from xvariography.kriging.options import Options
-from xvariography.kriging.prepare.cells_to_fill import cells_to_fill
-from xvariography.kriging.prepare.pairing import pair_for, source_for
+from xvariography.kriging.cells_to_fill import cells_to_fill
+from xvariography.plan.options import Options
+from xvariography.plan.reading.pairing import pair_for, source_for
 
 MODEL = xv.Product({"space": xv.Exponential(1, 300), "time": xv.Exponential(1, 2)}, sill=1)
 

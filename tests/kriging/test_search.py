@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 import xvariography as xv
 from tests.kriging import dense
 from tests.kriging.dense import PLANE, SPACE_TIME
-from xvariography.kriging.core.method import Flag
-from xvariography.kriging.core.search.tree import build_tree
+from xvariography.engine.core.method import Flag
+from xvariography.engine.core.search.tree import build_tree
 
 AXES = {"space": ("x", "y"), "time": ("time",)}
 

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 import xvariography as xv
 from tests.kriging import dense
 from tests.kriging.dense import PLANE, SPACE_TIME, assert_matches
-from xvariography.kriging.core.method import Flag
+from xvariography.engine.core.method import Flag
 
 AXES = {"space": ("x", "y"), "time": ("time",)}
 TO = {"x": [10.0, 55.0, 120.0], "y": [20.0, 70.0], "time": [0.0, 2.5, 9.0]}

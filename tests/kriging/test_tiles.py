@@ -14,11 +14,11 @@ from scipy.ndimage import gaussian_filter
 import xvariography as xv
 from tests.kriging import dense
 from xvariography.distribution.stored import Distribution
-from xvariography.kriging.core import arrangement, task
-from xvariography.kriging.core.method import Sharing
-from xvariography.kriging.core.tiles.tiling import Ruler
-from xvariography.kriging.treatment import with_sharing
+from xvariography.engine.core import arrangement, task
+from xvariography.engine.core.method import Sharing
+from xvariography.engine.core.tiles.tiling import Ruler
 from xvariography.models.storage import model_from_json
+from xvariography.plan.stages.treatment import with_sharing
 
 AXES = {"space": ("x", "y"), "time": ("time",)}
 EVERYTHING = 1e14  # an effort at which a small source is taken in whole
@@ -57,7 +57,7 @@ def alone(monkeypatch):
     """Grows by the number of targets that search for neighbours of their own."""
     counts, solve = [], task._solve_moving
     monkeypatch.setattr(task, "_solve_moving", lambda *a: (counts.append(len(a[2].cells)), solve(*a))[1])
-    monkeypatch.setattr("xvariography.kriging.pipeline.checked", lambda known, _: known)
+    monkeypatch.setattr("xvariography.plan.pipeline.checked", lambda known, _: known)
     return counts
 
 
@@ -234,7 +234,7 @@ def test_any_word_on_the_neighbourhood_gives_each_target_its_own(options):
 
 
 def test_tiles_are_not_used_where_they_would_lose_accuracy(monkeypatch):
-    monkeypatch.setattr("xvariography.kriging.automatic.sharing._EFFORTS", {0: (0.01,)})
+    monkeypatch.setattr("xvariography.automatic.sharing._EFFORTS", {0: (0.01,)})
     assert xv.fit(cloudy_map(80, 1)[1], method="predictive")._attached("tiles") is None
 
 

@@ -7,9 +7,9 @@ from scipy.stats import lognorm
 import xvariography as xv
 from xvariography.io.read.source import read_source
 from xvariography.io.read.target import own_target
-from xvariography.kriging.options import Options
-from xvariography.kriging.prepare import temporal
-from xvariography.kriging.prepare.transforms import transformed
+from xvariography.plan.options import Options
+from xvariography.plan.stages import temporal
+from xvariography.plan.stages.transforms import transformed
 
 LINE = xv.Sum({"space": xv.Exponential(1, 3)})
 NETWORK = xv.Product({"space": xv.Exponential(1, 30), "time": xv.Exponential(1, "6h")}, sill=1)

@@ -6,12 +6,12 @@ import xarray as xr
 
 import xvariography as xv
 from tests.kriging.fields import covered, gaussian, krige_at
+from xvariography.automatic.tracks import offset_variance
 from xvariography.distribution.stored import Distribution
+from xvariography.engine.core.arrays import Known, Wanted
+from xvariography.engine.core.method import Method, Neighborhood
+from xvariography.engine.graph.run import krige_arrays
 from xvariography.io.read.source import read_source
-from xvariography.kriging.automatic.tracks import offset_variance
-from xvariography.kriging.core.arrays import Known, Wanted
-from xvariography.kriging.core.method import Method, Neighborhood
-from xvariography.kriging.graph.run import krige_arrays
 from xvariography.models.storage import model_from_json
 
 MODEL = xv.Product({"space": xv.Exponential(1, 30), "time": xv.Exponential(1, 0.5)}, sill=2, nugget=0.1)

@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import xvariography as xv
+from xvariography.engine.core.method import Flag
 from xvariography.io.read.source import read_source
-from xvariography.kriging.core.method import Flag
-from xvariography.kriging.windows.lattice import read_lattice
+from xvariography.windows.lattice import read_lattice
 
 PLANE = xv.Sum({"space": xv.Matern(1.5, 1.6, 1.5)}, nugget=0.01)
 GLOBE = xv.Product({"space": xv.Exponential(1, 3000), "time": xv.Exponential(1, 5)}, sill=1, nugget=0.05)

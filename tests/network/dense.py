@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.special import multigammaln
 
-from xvariography.network.conjugate import Prior
-from xvariography.network.gaps import Moments, fill_from_network
-from xvariography.network.staircase import Record
+from xvariography.network.gauged.conjugate import Hyperparameters
+from xvariography.network.gauged.gaps import Moments, fill_from_network
+from xvariography.network.gauged.staircase import Staircase
 
 
 def small_case(seed=0, late=(0, 0, 0, 4, 4, 9), count=16):
@@ -15,9 +15,9 @@ def small_case(seed=0, late=(0, 0, 0, 4, 4, 9), count=16):
     values = 3 + random.normal(size=(count, 1)) + random.normal(size=(count, size))
     design = np.column_stack([np.ones(count), random.normal(size=count)])
     classes = np.eye(2)[:, np.arange(size) % 2]
-    record = Record(np.where(running, values, np.nan), design, classes, random.random((size, 2)), running)
+    record = Staircase(np.where(running, values, np.nan), design, classes, random.random((size, 2)), running)
     kernel = np.array([0.3, 1.0, 0.4, 0.5])
-    prior = Prior(random.normal(size=(2, 2)), np.array([0.7, 0.2]), kernel, 4.0 + np.array(late))
+    prior = Hyperparameters(random.normal(size=(2, 2)), np.array([0.7, 0.2]), kernel, 4.0 + np.array(late))
     filled = fill_from_network(record, Moments(np.zeros((2, size)), np.eye(size)))
     return record, filled, prior
 

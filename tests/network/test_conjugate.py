@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 from scipy.stats import multivariate_t
 
 from tests.network.dense import matric_t_log_density, small_case, stair_terms
-from xvariography.network.conjugate import log_likelihood, posterior, posterior_moments
-from xvariography.network.em import MOST_STRENGTH, maximize
-from xvariography.network.imputation import draw, impute
+from xvariography.network.gauged.conjugate import log_likelihood, posterior, posterior_moments
+from xvariography.network.gauged.em import MOST_STRENGTH, maximize
+from xvariography.network.gauged.imputation import draw, impute
 
 LATE = st.lists(st.integers(0, 14), min_size=2, max_size=18).map(lambda late: (0, *sorted(late)))
 

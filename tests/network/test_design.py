@@ -9,7 +9,7 @@ from scipy.spatial.distance import cdist
 
 import xvariography as xv
 from tests.cli.support import error_of, run
-from xvariography.network import entropy
+from xvariography.network.design import entropy
 
 GRID = {"y": np.linspace(0, 200, 10), "x": np.linspace(0, 200, 10)}
 MODEL = xv.Sum({"space": xv.Nugget(1) + xv.Exponential(20, 150)})

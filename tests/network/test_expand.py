@@ -6,10 +6,10 @@ from scipy.spatial.distance import cdist, pdist
 
 import xvariography as xv
 from tests.network.simulated import exponential, field, hill, places
-from xvariography.network.latent import Expansion, LatentFit, Pairs, pack
-from xvariography.network.selection import semivariances
-from xvariography.network.shape import deviance
-from xvariography.network.splines import Spline, leave_one_out
+from xvariography.network.expansion.latent import Expansion, LatentFit, Pairs, pack
+from xvariography.network.expansion.selection import semivariances
+from xvariography.network.expansion.shape import deviance
+from xvariography.network.expansion.splines import Spline, leave_one_out
 
 POINTS = places(30)
 

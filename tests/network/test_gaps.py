@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 import xvariography as xv
 from tests.network.dense import small_case
 from tests.network.simulated import paper_network
-from xvariography.network.gaps import Moments, fill_from_network
-from xvariography.network.staircase import MOST_STAIRS, arrange
+from xvariography.network.gauged.gaps import Moments, fill_from_network
+from xvariography.network.gauged.staircase import MOST_STAIRS, arrange
 
 
 @given(st.integers(0, 99), st.integers(3, 80))

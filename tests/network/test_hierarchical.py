@@ -6,8 +6,8 @@ import xarray as xr
 
 import xvariography as xv
 from tests.network.simulated import paper_network
-from xvariography.network.results import Student
-from xvariography.network.validation import relative_absolute_bias
+from xvariography.network.posterior.results import Student
+from xvariography.network.posterior.validation import relative_absolute_bias
 
 NEW_YORK = Path(__file__).parents[3] / "shared" / "data" / "ozone_new_york_1995.nc"
 QUICK = {"expansion": False}

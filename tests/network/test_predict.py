@@ -4,7 +4,7 @@ import xarray as xr
 
 import xvariography as xv
 from tests.network.simulated import exponential, field, hill, places
-from xvariography.network.sampling import correlate
+from xvariography.network.posterior.sampling import correlate
 
 POINTS = {"x": ("site", [20.0, 25.0, 150.0]), "y": ("site", [30.0, 30.0, 120.0])}
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from numba.core import event
 
-from xvariography._quiet import is_quiet
+from xvariography.runtime.quiet import is_quiet
 
 _PATIENCE = 2.0  # seconds of compiling that are not worth a word
 NOTICE = (

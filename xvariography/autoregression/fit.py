@@ -7,7 +7,7 @@ from scipy.linalg import lapack
 from scipy.ndimage import gaussian_filter1d
 
 from xvariography.autoregression.means import station_coefficients
-from xvariography.autoregression.model import Autoregression, Frame
+from xvariography.autoregression.model import Autoregression, Skeleton
 from xvariography.autoregression.prior import choose_predictors, fit_prior
 from xvariography.autoregression.series import Series, lagged, typical_gaps
 from xvariography.autoregression.smoother import Smoother
@@ -43,7 +43,7 @@ def fit_autoregression(series: Series, points: np.ndarray) -> Autoregression:
     residuals = series.values - series.design @ means
     spread, order = float(np.sqrt(np.nanmean(residuals**2))) or 1.0, _affordable_order(series.values)
     prior = fit_prior(residuals / spread, points, order)
-    frame = Frame(means, spread, prior, choose_predictors(points, order))
+    frame = Skeleton(means, spread, prior, choose_predictors(points, order))
     slopes, variances = frame.stationary(order)
     start = Autoregression(frame, slopes, np.zeros(means.T.shape), variances)
     passes = _PASSES_IF_SMALL if residuals.size <= _SMALL else _PASSES

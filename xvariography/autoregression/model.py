@@ -12,7 +12,7 @@ from xvariography.autoregression.smoother import Whitening
 
 
 @dataclass(frozen=True, eq=False)
-class Frame:
+class Skeleton:
     """What stays fixed while the regressions are fitted.
 
     Attributes
@@ -68,7 +68,7 @@ class Autoregression:
     calm and rough spells. They are estimated from whatever data are being filled, and are not stored.
     """
 
-    frame: Frame
+    frame: Skeleton
     slopes: np.ndarray
     shifts: np.ndarray
     variances: np.ndarray

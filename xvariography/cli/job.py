@@ -11,12 +11,12 @@ import click
 import xarray as xr
 
 import xvariography as xv
-from xvariography._quiet import quietly
 from xvariography.cli.cluster import computing_on
 from xvariography.cli.inputs import expand, fingerprint, open_input, open_region
 from xvariography.cli.places import Places
 from xvariography.cli.secondary import Secondary, secondary_data
 from xvariography.errors import XVariographyError
+from xvariography.runtime.quiet import quietly
 
 if TYPE_CHECKING:
     from xvariography.io.write.writing import Output
@@ -194,7 +194,7 @@ class Job:
 
     def stage(self, label: str, variable: str | None) -> AbstractContextManager[Any]:
         """Show that a step of unknown length is under way."""
-        from xvariography._progress import progress_bar
+        from xvariography.runtime.progress import progress_bar
 
         named = ", ".join(variable) if isinstance(variable, tuple) else variable
         return progress_bar(f"{label} {named or ''}".strip(), not self._own["quiet"], at_once=True)

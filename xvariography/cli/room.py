@@ -17,8 +17,8 @@ _LEAST_BYTES = 4  # a cell
 def check_room(data: xr.Dataset, variable: str | None, keywords: Mapping[str, Any], output: Path) -> None:
     """Refuse the field of a call with these keywords, if even its values alone exceed the free space."""
     from xvariography.io.read.matching import target_dataset
-    from xvariography.kriging.options import Options
-    from xvariography.kriging.prepare.pairing import pair_for, source_for
+    from xvariography.plan.options import Options
+    from xvariography.plan.reading.pairing import pair_for, source_for
 
     to, draws = keywords.get("to"), keywords.get("realizations", 1)
     resumed = output.with_name(f"{output.name}.partial").exists()

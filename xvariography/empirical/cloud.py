@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xvariography._counts import generator, whole_number
 from xvariography.empirical.engines.choice import plans
 from xvariography.empirical.pairs import all_pairs, reach_bins
 from xvariography.empirical.result import lag_attributes, semivariance_attributes
@@ -17,6 +16,7 @@ from xvariography.geometry.units import as_lag
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.source import Source, read_source
+from xvariography.runtime.counts import generator, whole_number
 
 
 def variogram_cloud(

@@ -7,7 +7,6 @@ from functools import cache
 import numpy as np
 from scipy.spatial import cKDTree
 
-from xvariography._counts import generator
 from xvariography.empirical.sampling import values_at
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.bins import AxisBins, LagBins
@@ -16,6 +15,7 @@ from xvariography.geometry.lattice import grid_dims, snap, wraps
 from xvariography.geometry.observations import Factor, Layout, Observations
 from xvariography.geometry.search import in_reaches, near_pairs, site_columns, site_count
 from xvariography.geometry.spacing import spacing_of
+from xvariography.runtime.counts import generator
 
 _ZERO_SHARE = 0.3  # of the draws, per axis, that aim at zero lag
 _TREE_SITES = 300_000

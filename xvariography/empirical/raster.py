@@ -12,7 +12,7 @@ from xvariography.empirical.result import lag_attributes
 from xvariography.empirical.variogram import Tolerance
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
-from xvariography.geometry.bearing import Raster
+from xvariography.geometry.bearing import LagSquares
 from xvariography.geometry.lags import default_reach, lag_bins, per_axis, refuse_oversize
 from xvariography.geometry.lattice import snap
 from xvariography.geometry.observations import Layout, Observations
@@ -87,7 +87,7 @@ def variogram_map(
     return estimation.labelled(source, sums.reshape(3, raster.side, -1), [bins[axis]], coords, record)
 
 
-def _raster(layout: Layout, axis: Axis, width: float | str | None, max_lag: float | str | None) -> Raster:
+def _raster(layout: Layout, axis: Axis, width: float | str | None, max_lag: float | str | None) -> LagSquares:
     spacing = spacing_of(layout, axis)
     reach = default_reach(layout, axis, spacing) if max_lag is None else as_lag(max_lag, axis)
     if width is not None:
@@ -99,7 +99,7 @@ def _raster(layout: Layout, axis: Axis, width: float | str | None, max_lag: floa
         side = min(max(reach / 10, spacing.nearest), reach / 3)
     if not (0 < side < np.inf and 0 < reach < np.inf):
         raise XVariographyError(f"The map has width {side:g} and max_lag {reach:g}. Give positive distances.")
-    return Raster(float(side), max(1, round(reach / side)))
+    return LagSquares(float(side), max(1, round(reach / side)))
 
 
 def _span(layout: Layout, axis: Axis) -> float:

@@ -12,12 +12,12 @@ from typing import Any
 import dask
 import numpy as np
 
-from xvariography._progress import progress_bar
-from xvariography._threads import single_threaded
 from xvariography.empirical.engines.choice import Plan
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.geometry.pieces import Index, Limits, Piece, cut, whole_block
 from xvariography.io.workers import active_client, local_threads, send, unpack
+from xvariography.runtime.progress import progress_bar
+from xvariography.runtime.threads import single_threaded
 
 LOAD_CELLS = 24_000_000
 _WORTH_SHARING = 0.1  # seconds of work, below which one thread does it

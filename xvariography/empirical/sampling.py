@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from xvariography._counts import generator
 from xvariography.empirical.engines.choice import Plan, plans
 from xvariography.empirical.engines.shifts import find_shifts
 from xvariography.errors import XVariographyError
 from xvariography.geometry.bins import LagBins
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.geometry.search import site_count
+from xvariography.runtime.counts import generator
 
 PAIR_BUDGET = 1_000_000_000
 # What the loop takes for that many pairs. An engine that does more pairs in this time may do them all.

@@ -8,10 +8,10 @@ from typing import Any
 import pandas as pd
 
 from xvariography.errors import XVariographyError, warn
-from xvariography.fitting.options import FAMILIES, JOINT, Options, choose, read_options
-from xvariography.fitting.prepared import Problem
-from xvariography.fitting.problems import for_each_group
-from xvariography.fitting.request import Request
+from xvariography.fitting.form.specification import FAMILIES, JOINT, Specification, choose, read_options
+from xvariography.fitting.problems.keywords import FitKeywords
+from xvariography.fitting.problems.posing import for_each_group
+from xvariography.fitting.problems.prepared import Problem
 from xvariography.io.read.containers import Data
 from xvariography.models.base import Model, ModelSum, Rotated
 from xvariography.models.families import MarginalModel
@@ -65,10 +65,10 @@ def compare(
     for family in families or ():
         choose("Each of families", family, FAMILIES)
     model = {name: keywords.pop(name) for name in _MODEL_KEYWORDS if name in keywords}
-    if unknown := set(keywords) - {field.name for field in fields(Request)[1:]}:
+    if unknown := set(keywords) - {field.name for field in fields(FitKeywords)[1:]}:
         raise TypeError(f"compare() got an unexpected keyword argument {min(unknown)!r}")
     tables = for_each_group(
-        data, variable, Request(model, **keywords), partial(_table, families, alternatives)
+        data, variable, FitKeywords(model, **keywords), partial(_table, families, alternatives)
     )
     return pd.concat(tables, names=["group"]) if isinstance(tables, dict) else tables
 
@@ -80,7 +80,7 @@ def best_family(problem: Problem) -> Model:
     ]
 
 
-def _suited(options: Options) -> list[str]:
+def _suited(options: Specification) -> list[str]:
     """The families that differ on so many axes. On two, the general one is the product-sum."""
     left_out = {1: set(FAMILIES) - {"sum"}, 2: {"general_product_sum"}}.get(len(options.axes), {"gneiting"})
     return [family for family in FAMILIES if family not in left_out]
@@ -102,7 +102,7 @@ def _table(families: Sequence[str] | None, alternatives: Sequence[Any], problem:
     return pd.DataFrame(rows, index=pd.RangeIndex(1, len(rows) + 1, name="rank"))
 
 
-def _ranked(problem: Problem, candidates: list[Options]) -> list[Model]:
+def _ranked(problem: Problem, candidates: list[Specification]) -> list[Model]:
     models, failures = [], []
     for options in candidates:
         try:

@@ -18,12 +18,12 @@ from xvariography.empirical.cross import is_cross, variable_units, variogram_of
 from xvariography.empirical.result import BARRIER_ATTRIBUTE, SampleVariogram, held_variogram, read_variogram
 from xvariography.empirical.variogram import variogram
 from xvariography.errors import XVariographyError
-from xvariography.fitting.binned import bin_weights, filled_bins
+from xvariography.fitting.least_squares.binned import bin_weights, filled_bins
+from xvariography.fitting.minimize.semidefinite import minimize_quadratic, packed
 from xvariography.fitting.parts import joined, split, stretched
-from xvariography.fitting.prepared import Problem
-from xvariography.fitting.problems import for_each_group
-from xvariography.fitting.request import Request
-from xvariography.fitting.semidefinite import minimize_quadratic, packed
+from xvariography.fitting.problems.keywords import FitKeywords
+from xvariography.fitting.problems.posing import for_each_group
+from xvariography.fitting.problems.prepared import Problem
 from xvariography.io.cf.coordinates import listed
 from xvariography.models.base import Model
 from xvariography.models.coregionalized import Coregionalized
@@ -44,7 +44,7 @@ def holds_several(data: Any, variable: Any) -> bool:
     return isinstance(variable, list | tuple) or is_cross(held_variogram(data))
 
 
-def fit_several(data: Any, variables: Any, request: Request, solve: Callable[[Problem], Model]) -> Any:
+def fit_several(data: Any, variables: Any, request: FitKeywords, solve: Callable[[Problem], Model]) -> Any:
     """The coregionalised model of data or variograms, or a dict of them by group."""
     _check(request)
     variograms = held_variogram(data)
@@ -52,7 +52,7 @@ def fit_several(data: Any, variables: Any, request: Request, solve: Callable[[Pr
         binning = {name: getattr(request, name) for name in _BINNING}
         directions = [0.0, 45.0, 90.0, 135.0] if request.model["anisotropy"] else None
         variograms = variogram(data, variables, direction=directions, **binning)
-        request = Request(request.model, request.method, request.weights)
+        request = FitKeywords(request.model, request.method, request.weights)
     elif isinstance(variables, list | tuple):
         if not is_cross(variograms) or not set(variables) <= set(variable_units(variograms)):
             raise XVariographyError(f"The variogram does not hold all of {listed(variables)}.")
@@ -66,7 +66,7 @@ def fit_several(data: Any, variables: Any, request: Request, solve: Callable[[Pr
     }
 
 
-def _check(request: Request) -> None:
+def _check(request: FitKeywords) -> None:
     if request.method not in ("joint", "sequential"):
         raise XVariographyError(
             f"Several variables are fitted to their variograms, not with method={request.method!r}. To fit "

@@ -25,7 +25,7 @@ class Sector:
 
 
 @dataclass(frozen=True)
-class Raster:
+class LagSquares:
     """Bins lag vectors into squares of side `width`, `half` of them to each side of the central one."""
 
     width: float

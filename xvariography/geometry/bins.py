@@ -7,7 +7,7 @@ from math import prod
 import numpy as np
 
 from xvariography.geometry.axes import Axis
-from xvariography.geometry.bearing import Raster, Sector, raster_step, sector_excess, sphere_components
+from xvariography.geometry.bearing import LagSquares, Sector, raster_step, sector_excess, sphere_components
 
 SNAP = 1e-9  # a lag above an edge by less than this share of it lies on the edge
 
@@ -33,12 +33,12 @@ class AxisBins:
     tolerance: float = 0.0
     slack: float = 0.0
     margin: float = 0.0
-    plane: Sector | Raster | None = None
+    plane: Sector | LagSquares | None = None
 
     @property
     def size(self) -> int:
         """Number of bins, with that of zero lag."""
-        return self.plane.side**2 if isinstance(self.plane, Raster) else len(self.edges)
+        return self.plane.side**2 if isinstance(self.plane, LagSquares) else len(self.edges)
 
     @cached_property
     def limits(self) -> np.ndarray:
@@ -113,7 +113,7 @@ class LagBins:
     @property
     def zero_cell(self) -> int:
         """The cell of zero lag on every axis."""
-        return sum(b.size // 2 * self.stride(b.axis) for b in self.by_axis if isinstance(b.plane, Raster))
+        return sum(b.size // 2 * self.stride(b.axis) for b in self.by_axis if isinstance(b.plane, LagSquares))
 
     def measure(
         self, axes: tuple[Axis, ...], heads: list[np.ndarray], tails: list[np.ndarray]

@@ -17,7 +17,7 @@ from dask.system import CPU_COUNT
 from dask.task_spec import Task
 from dask.utils import parse_bytes
 
-from xvariography._progress import progress_bar
+from xvariography.runtime.progress import progress_bar
 
 _CENSUS_SECONDS = 5
 _PART_BYTES = 4_000_000

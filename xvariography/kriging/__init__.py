@@ -1,1 +1,1 @@
-"""Prediction: neighbourhoods, solvers, the dask plan and validation."""
+"""The public functions that fit a model and estimate a field, and their labelled results."""

@@ -9,16 +9,16 @@ from xvariography.empirical.variogram import Lags, Tolerance
 from xvariography.errors import XVariographyError
 from xvariography.fitting.comparison import best_family
 from xvariography.fitting.coregionalization import fit_several, holds_several
-from xvariography.fitting.prepared import Problem
-from xvariography.fitting.problems import for_each_group
-from xvariography.fitting.request import Request
+from xvariography.fitting.problems.keywords import FitKeywords
+from xvariography.fitting.problems.posing import for_each_group
+from xvariography.fitting.problems.prepared import Problem
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.source import Source
-from xvariography.kriging.options import KrigingKeywords
 from xvariography.kriging.predictive import fit_predictive
 from xvariography.models.anisotropy import Anisotropy
 from xvariography.models.base import Model
+from xvariography.plan.options import KrigingKeywords
 
 Kernels = Mapping[str, str | Sequence[str]] | str | Sequence[str] | None
 
@@ -134,7 +134,7 @@ def fit(  # type: ignore[misc]
     """
     model: dict[str, Any] = {"family": family, "kernels": kernels, "order": order, "fixed": fixed}
     model |= {"bounds": bounds, "anisotropy": anisotropy, "center": center, "norm": norm}
-    request = Request(
+    request = FitKeywords(
         model,
         *(method, weights, axes, lags, estimator, tolerance, by, sample, seed, rotate),
         *(neighbors, drift, error, interactions, barrier),

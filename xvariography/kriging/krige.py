@@ -10,15 +10,15 @@ from xvariography.errors import XVariographyError
 from xvariography.io.read.containers import Data
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target, own_target
-from xvariography.kriging.options import KrigingKeywords, Options
-from xvariography.kriging.pipeline import estimate_field
-from xvariography.kriging.prediction import Prediction
-from xvariography.kriging.prepare.areas import with_polygons
-from xvariography.kriging.prepare.cells_to_fill import cells_to_fill
-from xvariography.kriging.prepare.pairing import pair_for, source_for
-from xvariography.kriging.prepare.request import as_field
-from xvariography.kriging.prepare.result_size import check_fits_in_memory
+from xvariography.kriging.cells_to_fill import cells_to_fill
+from xvariography.kriging.result_size import check_fits_in_memory
 from xvariography.kriging.results import Results, read_off, results_dataset, with_observed
+from xvariography.plan.options import KrigingKeywords, Options
+from xvariography.plan.pipeline import estimate_field
+from xvariography.plan.prediction import Prediction
+from xvariography.plan.reading.areas import with_polygons
+from xvariography.plan.reading.pairing import pair_for, source_for
+from xvariography.plan.reading.request import as_field
 
 
 def krige(

@@ -11,18 +11,18 @@ from xvariography.bases.drift import drift_columns
 from xvariography.distribution.circle import nearest_turn
 from xvariography.empirical.result import held_variogram
 from xvariography.errors import XVariographyError
-from xvariography.fitting.description import describing_model
-from xvariography.fitting.request import Request
+from xvariography.fitting.least_squares.description import describing_model
+from xvariography.fitting.problems.keywords import FitKeywords
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import own_target
-from xvariography.kriging.options import Options
-from xvariography.kriging.overconfidence import boxes, some_valid
-from xvariography.kriging.pipeline import Fitted, estimate_field, fit_source
-from xvariography.kriging.prepare.pairing import source_for
 from xvariography.kriging.results import read_off
 from xvariography.models.base import Model
 from xvariography.models.display import amount
 from xvariography.models.reach import practical_range
+from xvariography.plan.options import Options
+from xvariography.plan.pipeline import Fitted, estimate_field, fit_source
+from xvariography.plan.reading.pairing import source_for
+from xvariography.plan.stages.overconfidence import boxes, some_valid
 
 _SHARED = ("axes", "neighbors", "drift", "error", "barrier")  # keywords of both `fit` and `krige`
 _SCORED, _MOST_CELLS = 2_000, 2_000_000
@@ -30,7 +30,7 @@ _FAMILY = {"family": "product_sum", "order": "auto", "norm": "euclidean"}  # the
 
 
 def fit_predictive(
-    data: Any, variable: Hashable | None, request: Request, kriging: Mapping[str, Any]
+    data: Any, variable: Hashable | None, request: FitKeywords, kriging: Mapping[str, Any]
 ) -> Model:
     """The model that `krige` fits to these data with these keywords."""
     if held_variogram(data) is not None:

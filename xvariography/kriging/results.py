@@ -11,14 +11,14 @@ import xarray as xr
 
 from xvariography.distribution.predictive import Family
 from xvariography.distribution.summary import Summary, read_levels
+from xvariography.engine.core.method import Flag
+from xvariography.engine.graph.mapper import chunked_like
 from xvariography.errors import XVariographyError
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
 from xvariography.io.write.output import field_dataset, labelled
-from xvariography.kriging.core.method import Flag
-from xvariography.kriging.graph.mapper import chunked_like
-from xvariography.kriging.options import Options
-from xvariography.kriging.prediction import Prediction
+from xvariography.plan.options import Options
+from xvariography.plan.prediction import Prediction
 
 # NumPy or dask arrays by name: estimate, standard_error, and perhaps flag, lower, upper, quantile and
 # exceedance. The last two have a further, first dimension.

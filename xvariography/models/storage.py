@@ -8,7 +8,6 @@ from typing import Any, get_args
 
 import xarray as xr
 
-from xvariography._extra import TIFF_STARTS, geo_package
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis, Kind, Role
 from xvariography.models import kernels
@@ -22,6 +21,7 @@ from xvariography.models.metric import Metric
 from xvariography.models.product_sum import ProductSum
 from xvariography.models.report import FitReport
 from xvariography.models.saving import FORMAT, MAX_BYTES, MAX_DEPTH, VERSION
+from xvariography.runtime.extras import TIFF_STARTS, geo_package
 
 ATTRIBUTE = "xvariography_model"  # of a kriged file, or of each variable that has a model of its own
 

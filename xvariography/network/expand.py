@@ -6,17 +6,17 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from xvariography._threads import single_threaded
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.matching import target_dataset
-from xvariography.kriging.prepare.positions import POSITION_ERROR
-from xvariography.network.covariates import Covariates, design_matrix
-from xvariography.network.gaps import first_coefficients
+from xvariography.network.design.sites import PlacesLike, read_sites
+from xvariography.network.expansion.selection import Complexity, choose, expand, semivariances
+from xvariography.network.expansion.splines import Spline
+from xvariography.network.gauged.covariates import Covariates, design_matrix
+from xvariography.network.gauged.gaps import first_coefficients
 from xvariography.network.panel import Panel, read_panel
-from xvariography.network.selection import Complexity, choose, expand, semivariances
-from xvariography.network.sites import Places, read_sites
-from xvariography.network.splines import Spline
+from xvariography.plan.stages.positions import POSITION_ERROR
+from xvariography.runtime.threads import single_threaded
 
 _MOST_SILL = 100.0  # times the mean semivariance
 
@@ -25,7 +25,7 @@ def expand_dimensions(
     data: Data,
     variable: Hashable | None = None,
     *,
-    to: Places | None = None,
+    to: PlacesLike | None = None,
     axes: AxesLike = None,
     covariates: Covariates | None = None,
     period: Any = None,

@@ -7,19 +7,19 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from xvariography._counts import generator
-from xvariography._threads import single_threaded
 from xvariography.errors import XVariographyError, warn
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
-from xvariography.network.chain import fit_network
-from xvariography.network.covariates import Covariates, design_matrix
-from xvariography.network.em import MOST_ITERATIONS
-from xvariography.network.gaps import fill_by_regression
+from xvariography.network.expansion.selection import Complexity
+from xvariography.network.gauged.covariates import Covariates, design_matrix
+from xvariography.network.gauged.em import MOST_ITERATIONS
+from xvariography.network.gauged.gaps import fill_by_regression
 from xvariography.network.model import NetworkModel
 from xvariography.network.panel import read_panel
-from xvariography.network.selection import Complexity
-from xvariography.network.state import State
+from xvariography.network.posterior.chain import fit_network
+from xvariography.network.posterior.state import State
+from xvariography.runtime.counts import generator
+from xvariography.runtime.threads import single_threaded
 
 
 def fit_hierarchical(

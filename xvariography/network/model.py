@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from xvariography._counts import generator, whole_number
-from xvariography._threads import single_threaded
 from xvariography.io.read.target import own_target
 from xvariography.io.write.output import realization_array
-from xvariography.network import results, validation
-from xvariography.network.entropy import best_sites
-from xvariography.network.predictive import Ungauged
-from xvariography.network.sampling import draw_gauged, draw_ungauged
-from xvariography.network.sites import Places, Sites, read_sites, site_classes, site_times
-from xvariography.network.state import State, load_state, save_state
+from xvariography.network.design.entropy import best_sites
+from xvariography.network.design.sites import Locations, PlacesLike, read_sites, site_classes, site_times
+from xvariography.network.posterior import results, validation
+from xvariography.network.posterior.predictive import Ungauged
+from xvariography.network.posterior.sampling import draw_gauged, draw_ungauged
+from xvariography.network.posterior.state import State, load_state, save_state
+from xvariography.runtime.counts import generator, whole_number
+from xvariography.runtime.threads import single_threaded
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -78,7 +78,7 @@ class NetworkModel:
         with single_threaded():
             return results.imputed_dataset(self._state, level)
 
-    def predict(self, *, to: Places, level: float = 0.95) -> xr.Dataset:
+    def predict(self, *, to: PlacesLike, level: float = 0.95) -> xr.Dataset:
         """What new monitors would have measured, even those that stand beside a station.
 
         Parameters
@@ -102,7 +102,7 @@ class NetworkModel:
         student = results.Student(sites.spread(mean, rows), sites.spread(error, rows), ungauged.freedom)
         return results.interval_dataset(sites.target, student, level)
 
-    def sample(self, *, to: Places | None = None, realizations: int = 1, seed: int = 0) -> xr.DataArray:
+    def sample(self, *, to: PlacesLike | None = None, realizations: int = 1, seed: int = 0) -> xr.DataArray:
         """Joint draws at new sites, or without `to` of the stations' missing values.
 
         Returns
@@ -122,7 +122,7 @@ class NetworkModel:
             draws = sites.spread(draws, rows)
         return realization_array(panel.source, target, draws)
 
-    def suggest_sites(self, candidates: Places, *, n: int = 1) -> xr.Dataset:
+    def suggest_sites(self, candidates: PlacesLike, *, n: int = 1) -> xr.Dataset:
         """The `n` candidates of greatest joint entropy given the stations, as from `suggest_sites`."""
         sites, ungauged = self._at(candidates)
         with single_threaded():
@@ -162,7 +162,7 @@ class NetworkModel:
 
         return plot_latent(self._state)
 
-    def plot_sites(self, candidates: Places, *, n: int = 1) -> "Figure":
+    def plot_sites(self, candidates: PlacesLike, *, n: int = 1) -> "Figure":
         """A map of the stations, the candidates' standard errors, and the `n` suggested sites."""
         from xvariography.plotting.network import plot_sites
 
@@ -178,7 +178,7 @@ class NetworkModel:
     def __repr__(self) -> str:
         return results.summary(self._state, self.parameters)
 
-    def _at(self, to: Places) -> tuple[Sites, Ungauged]:
+    def _at(self, to: PlacesLike) -> tuple[Locations, Ungauged]:
         state, panel = self._state, self._state.panel
         sites = read_sites(to, panel.source, panel.space)
         points = panel.space.embed(sites.columns(panel.space))

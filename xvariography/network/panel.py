@@ -14,7 +14,7 @@ from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.source import Source, read_source
-from xvariography.network.staircase import Record, arrange
+from xvariography.network.gauged.staircase import Staircase, arrange
 
 LEAST_STATIONS = 5
 LEAST_TIMES = 10
@@ -85,7 +85,7 @@ class Panel:
             )
         return np.eye(len(known))[:, codes]
 
-    def record(self, design: np.ndarray) -> Record:
+    def record(self, design: np.ndarray) -> Staircase:
         """The arrays of the core. `design` is in the order of the source's times."""
         count = np.count_nonzero(self.running.any(axis=1))
         if count < design.shape[1] + 5:
@@ -93,7 +93,7 @@ class Panel:
                 f"{count} times are too few for {design.shape[1]} covariates: at least 5 more are needed. "
                 "Give a longer record, or fewer covariates=."
             )
-        return Record(
+        return Staircase(
             self.values, design[self.times], self.indicators(self.labels), self.points, self.running
         )
 

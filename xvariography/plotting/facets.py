@@ -11,7 +11,7 @@ import xarray as xr
 
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
-from xvariography.plotting.series import Series, bin_text
+from xvariography.plotting.series import Curves, bin_text
 
 _MOST_ENTRIES = (12, 4, 2)  # per faceted dimension, where there are one, two, or more of them
 
@@ -20,7 +20,7 @@ _MOST_ENTRIES = (12, 4, 2)  # per faceted dimension, where there are one, two, o
 class Facet:
     """One series at one bin of each axis outside the plane."""
 
-    series: Series
+    series: Curves
     cut: tuple[Any, ...]
     flipped: bool
     title: str
@@ -41,7 +41,7 @@ class Facets:
     note: str
 
 
-def facets_of(variogram: xr.DataArray, series: list[Series], along: Sequence[str] | None) -> Facets:
+def facets_of(variogram: xr.DataArray, series: list[Curves], along: Sequence[str] | None) -> Facets:
     """The planes that hold pairs. Of too many, an even selection."""
     axes = series[0].sample.axes
     x, y = _plane(axes, along)

@@ -8,11 +8,11 @@ import xarray as xr
 from matplotlib.figure import Figure
 from scipy.ndimage import binary_dilation
 
+from xvariography.engine.core.method import Z_95
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.dates import Clock, holds_dates
 from xvariography.io.read.containers import Data, as_dataset
 from xvariography.io.read.detection import choose_variable
-from xvariography.kriging.core.method import Z_95
 from xvariography.plotting.canvas import annotate, color_bar, label_of, legend, lighten, panels, value_text
 from xvariography.plotting.landmarks import draw_stations, station_positions
 from xvariography.plotting.maps import draw_map, east_north, positions, role, shape_ratio

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from xvariography.empirical.interactions.labelled import measured_interactions
 from xvariography.empirical.interactions.table import Column, Interactions
 from xvariography.errors import XVariographyError
-from xvariography.fitting.increments import modelled_increments
+from xvariography.fitting.least_squares.increments import modelled_increments
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.units import conversion
 from xvariography.models.base import Model

@@ -13,8 +13,8 @@ from xvariography.empirical.cross import is_cross, variable_units, variogram_of
 from xvariography.plotting.canvas import annotate, label_of, legend, lighten, panels
 from xvariography.plotting.series import (
     MOST_NAMED,
+    Curves,
     Models,
-    Series,
     bin_text,
     lag_label,
     read_series,
@@ -86,7 +86,7 @@ def _entries(variogram: xr.DataArray) -> dict[str, xr.DataArray]:
     return {entry.attrs["variable"]: entry for entry in (variogram_of(variogram, *pair) for pair in pairs)}
 
 
-def _rows(series: list[Series]) -> dict[str, list[Series]]:
+def _rows(series: list[Curves]) -> dict[str, list[Curves]]:
     groups = dict.fromkeys(each.group for each in series)
     if not 1 < len(groups) < len(series) or len(groups) > MOST_NAMED:
         return {"": series}
@@ -101,7 +101,7 @@ def _nearest_cut(counts: np.ndarray, position: int) -> tuple[Any, ...]:
     return (*nearest[:position], slice(None), *nearest[position + 1 :])
 
 
-def _draw(ax: Axes, series: Series, cut: tuple[Any, ...], color: Any, most_pairs: float) -> None:
+def _draw(ax: Axes, series: Curves, cut: tuple[Any, ...], color: Any, most_pairs: float) -> None:
     counts = series.n_pairs[cut]
     if not (used := counts > 0).any():
         return
@@ -118,7 +118,7 @@ def _draw(ax: Axes, series: Series, cut: tuple[Any, ...], color: Any, most_pairs
     ax.plot(line, series.modelled(lags), color=color if series.name else "0.15", linewidth=1.4)
 
 
-def _explain(figure: Figure, row: list[Series], by_direction: bool) -> None:
+def _explain(figure: Figure, row: list[Curves], by_direction: bool) -> None:
     entries: dict[str, Any] = {}
     for each, color in zip(row, series_colors(len(row)), strict=True):
         name = (each.direction if by_direction else each.name) or "sample"

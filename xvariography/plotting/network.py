@@ -10,9 +10,9 @@ from scipy.spatial.distance import pdist
 
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import wrap_longitude
+from xvariography.network.expansion.selection import Complexity
 from xvariography.network.panel import Panel
-from xvariography.network.selection import Complexity
-from xvariography.network.state import State
+from xvariography.network.posterior.state import State
 from xvariography.plotting.canvas import PLAIN, color_bar, label, label_of
 from xvariography.plotting.landmarks import draw_land
 

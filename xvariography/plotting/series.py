@@ -22,7 +22,7 @@ MOST_NAMED = 12  # more series than this get no legend
 
 
 @dataclass(frozen=True, eq=False)
-class Series:
+class Curves:
     """The bins of one group in one direction. Arrays have a dimension per axis."""
 
     sample: SampleVariogram
@@ -77,7 +77,7 @@ class Series:
         return gamma * conversion(self.model.value_units, self.sample.value_units) ** 2
 
 
-def read_series(variogram: xr.DataArray, model: Models) -> list[Series]:
+def read_series(variogram: xr.DataArray, model: Models) -> list[Curves]:
     """Every group in every direction. A group that a dict of models lacks has none."""
     sample = read_variogram(variogram)
     dim = variogram.attrs.get("group_dimension")
@@ -90,7 +90,7 @@ def read_series(variogram: xr.DataArray, model: Models) -> list[Series]:
         raise XVariographyError("A cross-variogram needs a model of both variables. Fit one to all of them.")
     azimuths = [None] if sample.directions is None else sample.directions.tolist()
     series = [
-        Series(
+        Curves(
             sample,
             (*[row] * (sample.groups is not None), *[column] * (azimuth is not None)),
             "" if group is None else f"{dim} {value_text(group)}",

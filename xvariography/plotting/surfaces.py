@@ -14,9 +14,9 @@ from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
 from xvariography.plotting.canvas import PLAIN, annotate, color_bar, label_of, legend, lighten, panels
 from xvariography.plotting.facets import Facet, Facets, facets_of
-from xvariography.plotting.series import MOST_NAMED, Models, Series, lag_label, read_series, series_colors
+from xvariography.plotting.series import MOST_NAMED, Curves, Models, lag_label, read_series, series_colors
 
-Layer = Callable[[Series], np.ndarray]
+Layer = Callable[[Curves], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -91,7 +91,7 @@ def plot_residuals(variogram: xr.DataArray, *, model: Models, along: Sequence[st
     if model is None:
         raise XVariographyError("Residuals need a model. Pass model=variogram.stvario.fit().")
 
-    def misfit(each: Series) -> np.ndarray:
+    def misfit(each: Curves) -> np.ndarray:
         return each.modelled(each.lags) - each.gamma
 
     series = read_series(variogram, model)
@@ -119,7 +119,7 @@ def plot_pairs(variogram: xr.DataArray, *, along: Sequence[str] | None = None) -
     'number of pairs'
     """
 
-    def pairs(each: Series) -> np.ndarray:
+    def pairs(each: Curves) -> np.ndarray:
         return np.where(each.n_pairs > 0, each.n_pairs, np.nan)
 
     series = read_series(variogram, None)
@@ -133,7 +133,7 @@ def _of(variogram: xr.DataArray) -> str:
     return str(variogram.attrs.get("variable", "the data"))
 
 
-def _flat(variogram: xr.DataArray, series: list[Series], quantity: _Quantity, along: Any) -> Figure:
+def _flat(variogram: xr.DataArray, series: list[Curves], quantity: _Quantity, along: Any) -> Figure:
     if len(series[0].sample.axes) > 1 or along is not None:
         return _heat_maps(variogram, facets_of(variogram, series, along), quantity)
     figure, (ax,) = panels(1, 1, (6, 4), quantity.title)

@@ -9,9 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from xvariography.kriging.core.arrays import Known, Wanted
-from xvariography.kriging.core.setup import Setup
-from xvariography.kriging.core.task import Prepared, predict
+from xvariography.engine.core.arrays import Known, Wanted
+from xvariography.engine.core.setup import Setup
+from xvariography.engine.core.task import Prepared, predict
 from xvariography.simulation.field import Field
 
 

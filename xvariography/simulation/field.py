@@ -13,9 +13,9 @@ from math import prod
 import numpy as np
 from scipy import special
 
-from xvariography._threads import single_threaded
 from xvariography.geometry.observations import Layout
 from xvariography.models.flat import Distance, FlatModel, Leaf, Shape
+from xvariography.runtime.threads import single_threaded
 from xvariography.simulation.spectra import Sampler, frequencies
 from xvariography.simulation.waves import sum_waves
 

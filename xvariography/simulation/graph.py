@@ -14,12 +14,12 @@ import numpy as np
 from dask.array.core import normalize_chunks
 from dask.task_spec import Task
 
-from xvariography.kriging.core.arrays import Known, Wanted
-from xvariography.kriging.core.setup import Setup
-from xvariography.kriging.graph.builder import Builder
-from xvariography.kriging.graph.chunking import Chunks, choose_chunks
-from xvariography.kriging.graph.mapper import Loader, Mapper, chunk_regions
-from xvariography.kriging.graph.reach import Region
+from xvariography.engine.core.arrays import Known, Wanted
+from xvariography.engine.core.setup import Setup
+from xvariography.engine.graph.builder import Builder
+from xvariography.engine.graph.chunking import Chunks, choose_chunks
+from xvariography.engine.graph.mapper import Loader, Mapper, chunk_regions
+from xvariography.engine.graph.reach import Region
 from xvariography.simulation.conditioning import condition, observe
 from xvariography.simulation.field import Field
 

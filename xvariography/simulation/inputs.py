@@ -7,17 +7,17 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from xvariography._counts import checked_seed, whole_number
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.roles import text_attribute
 from xvariography.io.read.containers import UNNAMED, Data
 from xvariography.io.read.detection import candidates, choose_variable, measured_variables, spelled
 from xvariography.io.read.matching import target_dataset
 from xvariography.io.read.shores import STAND_IN
-from xvariography.kriging.options import Options
-from xvariography.kriging.prepare.temporal import is_set
-from xvariography.kriging.prepare.transforms import is_learned
-from xvariography.kriging.treatment import transform_for
+from xvariography.plan.options import Options
+from xvariography.plan.stages.temporal import is_set
+from xvariography.plan.stages.transforms import is_learned
+from xvariography.plan.stages.treatment import transform_for
+from xvariography.runtime.counts import checked_seed, whole_number
 
 _REFUSED = {
     "block": "Simulate on a finer grid, and average it with upscale or coarsen.",

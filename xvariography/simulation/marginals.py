@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
+from xvariography.automatic.sample import read_sample
 from xvariography.distribution.circle import Circle, turn_of, wrapped
 from xvariography.distribution.limits import infer_limits
 from xvariography.distribution.predictive import NO_LIMITS, Family, Predictive
+from xvariography.engine.core.arrays import Known
+from xvariography.engine.graph.mapper import chunked_like
 from xvariography.errors import XVariographyError
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
-from xvariography.kriging.automatic.sample import read_sample
-from xvariography.kriging.core.arrays import Known
 from xvariography.kriging.fit import fit
-from xvariography.kriging.graph.mapper import chunked_like
-from xvariography.kriging.options import Options
-from xvariography.kriging.prediction import Prediction
-from xvariography.kriging.treatment import Treatment
+from xvariography.plan.options import Options
+from xvariography.plan.prediction import Prediction
+from xvariography.plan.stages.treatment import Treatment
 from xvariography.transforms.scales import Identity, Scale, by_value
 
 _NO_DIRECTIONS = "Directions can only be simulated conditionally. Simulate their two components instead."

@@ -9,6 +9,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xvariography.engine.core.arrays import Wanted
+from xvariography.engine.graph.chunking import requested_chunks
+from xvariography.engine.graph.mapper import chunked_like
+from xvariography.engine.graph.run import checked_setup, krige_arrays
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.version import FORMAT_VERSION, VERSION_ATTRIBUTE
 from xvariography.io.read.containers import Data
@@ -16,22 +20,18 @@ from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target, own_target
 from xvariography.io.workers import computed
 from xvariography.io.write.output import REALIZATION, realization_array
-from xvariography.kriging.core.arrays import Wanted
-from xvariography.kriging.graph.chunking import requested_chunks
-from xvariography.kriging.graph.mapper import chunked_like
-from xvariography.kriging.graph.run import checked_setup, krige_arrays
-from xvariography.kriging.options import KrigingKeywords, Options
-from xvariography.kriging.pipeline import estimate_field, fit_known, fit_record
-from xvariography.kriging.prepare.checks import within_limits
-from xvariography.kriging.prepare.pairing import pair_for, source_for
-from xvariography.kriging.prepare.positions import position_errors
-from xvariography.kriging.prepare.request import Request, chunks_for, read_request
-from xvariography.kriging.prepare.result_size import check_fits_in_memory
-from xvariography.kriging.prepare.temporal import TemporalTerms
-from xvariography.kriging.prepare.transforms import transformed
-from xvariography.kriging.secondary.reading import refuse_secondary
-from xvariography.kriging.treatment import transform_for
+from xvariography.kriging.result_size import check_fits_in_memory
 from xvariography.models.flat import FlatModel
+from xvariography.plan.options import KrigingKeywords, Options
+from xvariography.plan.pipeline import estimate_field, fit_known, fit_record
+from xvariography.plan.reading.checks import within_limits
+from xvariography.plan.reading.pairing import pair_for, source_for
+from xvariography.plan.reading.request import Request, chunks_for, read_request
+from xvariography.plan.reading.secondary import refuse_secondary
+from xvariography.plan.stages.positions import position_errors
+from xvariography.plan.stages.temporal import TemporalTerms
+from xvariography.plan.stages.transforms import transformed
+from xvariography.plan.stages.treatment import transform_for
 from xvariography.simulation.field import Field, numbered
 from xvariography.simulation.graph import conditional_graph, unconditional_graph
 from xvariography.simulation.inputs import check_options, check_without_values, stand_in

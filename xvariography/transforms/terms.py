@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 from scipy import sparse
 
-from xvariography._naming import in_c_order
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.observations import Layout
@@ -21,6 +20,7 @@ from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import own_target
 from xvariography.io.write.output import labelled
+from xvariography.runtime.naming import in_c_order
 
 _YEAR = 365.2425
 _CALENDAR_YEARS = {"360_day": 360, "noleap": 365, "365_day": 365, "all_leap": 366, "366_day": 366}

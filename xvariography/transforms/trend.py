@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xvariography._counts import whole_number
 from xvariography.bases.columns import harmonic_columns, monomials
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
@@ -16,6 +15,7 @@ from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.source import Source, read_source
+from xvariography.runtime.counts import whole_number
 from xvariography.transforms.terms import (
     as_series,
     fit_terms,

@@ -7,20 +7,20 @@ from typing import Unpack
 import numpy as np
 import xarray as xr
 
-from xvariography._progress import progress_bar
 from xvariography.errors import XVariographyError, warn
 from xvariography.geometry.units import conversion
 from xvariography.io.read.containers import Data
 from xvariography.io.read.source import Source, read_source
 from xvariography.io.read.target import Target, own_target
-from xvariography.kriging.options import KrigingKeywords, Options
-from xvariography.kriging.pipeline import estimate_field, fit_source
-from xvariography.kriging.prepare.pairing import pair_for, source_for
-from xvariography.kriging.prepare.request import as_field
-from xvariography.kriging.prepare.transforms import is_learned
 from xvariography.kriging.results import Results
-from xvariography.kriging.treatment import transform_for
 from xvariography.models.base import Model
+from xvariography.plan.options import KrigingKeywords, Options
+from xvariography.plan.pipeline import estimate_field, fit_source
+from xvariography.plan.reading.pairing import pair_for, source_for
+from xvariography.plan.reading.request import as_field
+from xvariography.plan.stages.transforms import is_learned
+from xvariography.plan.stages.treatment import transform_for
+from xvariography.runtime.progress import progress_bar
 from xvariography.validation.folds import LeaveOut, fold_numbers
 from xvariography.validation.record import with_held_out_record
 from xvariography.validation.scorecard import scorecard

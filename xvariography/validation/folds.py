@@ -5,11 +5,11 @@ from numbers import Integral
 
 import numpy as np
 
-from xvariography._counts import generator
+from xvariography.engine.core.nearby import sort_positions
 from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
 from xvariography.io.cf.coordinates import listed
-from xvariography.kriging.core.nearby import sort_positions
+from xvariography.runtime.counts import generator
 
 LeaveOut = str | Mapping[str, int]
 

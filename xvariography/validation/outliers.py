@@ -19,12 +19,12 @@ from xvariography.io.read.containers import Data
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import own_target
 from xvariography.io.write.output import labelled
-from xvariography.kriging.options import KrigingKeywords, Options
-from xvariography.kriging.pipeline import Fitted, estimate_field, fit_source
-from xvariography.kriging.prepare.pairing import source_for
-from xvariography.kriging.prepare.request import as_field
 from xvariography.kriging.results import read_off
-from xvariography.kriging.treatment import given
+from xvariography.plan.options import KrigingKeywords, Options
+from xvariography.plan.pipeline import Fitted, estimate_field, fit_source
+from xvariography.plan.reading.pairing import source_for
+from xvariography.plan.reading.request import as_field
+from xvariography.plan.stages.treatment import given
 
 _FALSE_ALARM = 0.02  # the chance of any outlier among values that follow the model
 _SUSPECT = 3.0  # the score from which a value is kept from vouching for others

@@ -8,15 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from xvariography.automatic.record.held_out import held_out_estimates
+from xvariography.automatic.record.stretches import Estimates
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import own_target
-from xvariography.kriging.options import Options
-from xvariography.kriging.pipeline import Fitted
-from xvariography.kriging.prepare.request import read_request
-from xvariography.kriging.prepare.transforms import transformed
-from xvariography.kriging.record.held_out import held_out_estimates
-from xvariography.kriging.record.stretches import Estimates
-from xvariography.kriging.treatment import transform_for
+from xvariography.plan.options import Options
+from xvariography.plan.pipeline import Fitted
+from xvariography.plan.reading.request import read_request
+from xvariography.plan.stages.transforms import transformed
+from xvariography.plan.stages.treatment import transform_for
 from xvariography.validation.folds import fold_numbers
 
 _MOST_FITS = 10  # More folds than this share fits, and each such fit sees none of its folds.

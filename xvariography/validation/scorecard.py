@@ -9,8 +9,8 @@ import xarray as xr
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
 from xvariography.io.write.output import labelled
-from xvariography.kriging.options import Options
 from xvariography.kriging.results import Results, results_dataset
+from xvariography.plan.options import Options
 from xvariography.validation.scores import scores
 
 _DESCRIPTIONS = {

@@ -4,11 +4,11 @@ import numpy as np
 
 from xvariography.distribution.circle import nearest_turn
 from xvariography.distribution.predictive import Predictive
+from xvariography.engine.core.method import Z_95
 from xvariography.errors import XVariographyError
-from xvariography.kriging.core.method import Z_95
-from xvariography.kriging.options import Options
-from xvariography.kriging.prediction import Prediction
 from xvariography.kriging.results import Results, read_off
+from xvariography.plan.options import Options
+from xvariography.plan.prediction import Prediction
 
 
 def compared(

@@ -9,10 +9,10 @@ import numpy as np
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.source import Source
-from xvariography.kriging.secondary.nearest import NearestCells, cells_at
-from xvariography.kriging.secondary.variables import unused_by
 from xvariography.models.base import Model
 from xvariography.models.coregionalized import Coregionalized
+from xvariography.secondary.nearest import NearestCells, cells_at
+from xvariography.secondary.variables import unused_by
 
 _MOST_IN_MEMORY = 50_000_000  # cells of a secondary variable. A larger one is read again for each fold.
 _NO_FOLD = -1

@@ -4,8 +4,8 @@ import xarray as xr
 
 import xvariography as xv
 from tests.autoregression.simulated import network, outages
-from xvariography.kriging.record import stations
-from xvariography.kriging.record.stored import NAME
+from xvariography.automatic.record import stations
+from xvariography.automatic.record.stored import NAME
 from xvariography.models.storage import ATTRIBUTE, model_from_json
 
 TRUTH = network(stations=10, days=900)

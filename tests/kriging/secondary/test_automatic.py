@@ -8,10 +8,10 @@ from scipy.ndimage import gaussian_filter
 import xvariography as xv
 from tests.kriging import dense
 from tests.kriging.secondary import cases
-from xvariography.fitting.semidefinite import packed
-from xvariography.kriging.automatic.joint.residuals import Errors
-from xvariography.kriging.automatic.joint.sets import JointSets
-from xvariography.kriging.core.search.secondary import Neighbors
+from xvariography.automatic.joint.residuals import Errors
+from xvariography.automatic.joint.sets import JointSets
+from xvariography.engine.core.search.secondary import Neighbors
+from xvariography.fitting.minimize.semidefinite import packed
 from xvariography.models.evaluator import assemble
 from xvariography.models.storage import model_from_json
 

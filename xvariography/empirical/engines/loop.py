@@ -79,7 +79,7 @@ def _rule(bins: LagBins) -> _Rule:
     shares = np.full(limits.shape, -2 * bins.size)
     for row, b in enumerate(each):
         limits[row, : len(b.limits)] = b.limits
-        squares = isinstance(b.plane, bearing.Raster)
+        squares = isinstance(b.plane, bearing.LagSquares)
         shares[row, : len(b.limits)] = 0 if squares else np.arange(len(b.limits)) * bins.stride(b.axis)
     scale = np.array([(_SLOTS - 2) / max(b.limits[-1], b.radius, float(b.axis.arc(b.radius))) for b in each])
     lower = np.arange(_SLOTS) * (1 - 1e-12)
@@ -99,7 +99,7 @@ def _plane(bins: LagBins) -> np.ndarray | None:
     for position, b in enumerate(bins.by_axis):
         if isinstance(b.plane, bearing.Sector):
             return np.array([position, *b.east_north, b.slack, 0, *b.plane.parameters])
-        if isinstance(b.plane, bearing.Raster):
+        if isinstance(b.plane, bearing.LagSquares):
             return np.array(
                 [position, *b.east_north, b.slack, bins.stride(b.axis), b.plane.width, b.plane.half]
             )

@@ -5,7 +5,6 @@ from collections.abc import Hashable, Iterable, Mapping, Sequence
 import numpy as np
 import xarray as xr
 
-from xvariography._naming import in_c_order
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis, Role
 from xvariography.geometry.units import conversion, quantity_of
@@ -14,6 +13,7 @@ from xvariography.io.cf.dates import Clock, decode_times, holds_dates
 from xvariography.io.cf.masking import LIMITS, masked
 from xvariography.io.cf.precision import principal_longitude, widen
 from xvariography.io.cf.roles import UNREAD, is_reversed, role_of, units_of
+from xvariography.runtime.naming import in_c_order
 
 ANGLE_LIMITS = {"latitude": 90.0, "longitude": 360.0}
 _MOST_IMPOSSIBLE = 0.1  # A larger share of impossible positions means a mistake in all of them.

@@ -10,7 +10,6 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import cKDTree
 
-from xvariography._extra import geo_package
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.lattice import distinct_values
@@ -24,6 +23,7 @@ from xvariography.io.read.detection import choose_variable
 from xvariography.io.read.placement import Placement, axis_placement, placed_like, placements
 from xvariography.io.read.shapes import Shapes, as_shapes
 from xvariography.io.read.source import Source
+from xvariography.runtime.extras import geo_package
 
 _REACH_CELLS = 2.0  # diagonals of a cell
 _REACH_SHARE = 0.01  # of the size of the data, with polygons

@@ -13,7 +13,6 @@ from typing import Any
 
 import xarray as xr
 
-from xvariography._extra import TIFF_STARTS
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.coordinates import coordinate
 from xvariography.io.cf.date_text import DateOrder
@@ -27,6 +26,7 @@ from xvariography.io.read.groups import open_group
 from xvariography.io.read.rasters import open_raster
 from xvariography.io.read.shapes import VECTOR_SUFFIXES, open_vector
 from xvariography.io.read.text import TableOptions, read_table
+from xvariography.runtime.extras import TIFF_STARTS
 
 PathLike = str | os.PathLike[str]
 _CLASSIC = (b"CDF\x01", b"CDF\x02", b"CDF\x05")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xvariography._extra import geo_package
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import wrap_longitude
 from xvariography.io.cf.crs import DEGREES
 from xvariography.io.read.placement import Placement, with_converted
 from xvariography.io.read.shapes import Shapes, geometry_dims
+from xvariography.runtime.extras import geo_package
 
 _CELLS_PER_NODE = (
     50  # A thin polygon fills little of its bounds, and gets wider cells than its area asks for.

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xvariography._extra import geo_package
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.grid_mappings import MAPPING, is_mapping, mapping_of
 from xvariography.io.read.placement import Placement, placements
+from xvariography.runtime.extras import geo_package
 
 NAMELESS = (
     "xvariography_nameless"  # attribute of a raster's only band, if the file does not say what it holds

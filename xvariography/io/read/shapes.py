@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xvariography._extra import geo_package
 from xvariography.errors import XVariographyError, warn
 from xvariography.io.cf.crs import Crs
 from xvariography.io.cf.grid_mappings import LATITUDE, LONGITUDE, MAPPING, is_mapping
 from xvariography.io.read.placement import Placement, find_placement, placements
 from xvariography.io.tables.frames import frame_dataset
+from xvariography.runtime.extras import geo_package
 
 VECTOR_SUFFIXES = (".gpkg", ".geojson", ".shp", ".fgb")
 POLYGON = "polygon"  # the dimension of a table of polygons

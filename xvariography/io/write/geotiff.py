@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xvariography._extra import geo_package
 from xvariography.errors import XVariographyError, warn
 from xvariography.io.cf.grid_mappings import georeferenced
 from xvariography.io.read.placement import Placement, placements
 from xvariography.io.read.rasters import CONTENTS_TAG, UNEVEN, stored_transform, transform_holds
+from xvariography.runtime.extras import geo_package
 
 _MOST_BANDS = 65_535
 _STRIP_CELLS = 1 << 22  # written at a time

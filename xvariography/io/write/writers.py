@@ -10,11 +10,11 @@ from typing import Any
 import dask
 import xarray as xr
 
-from xvariography._extra import geo_package
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.names import legal_name
 from xvariography.io.write.geotiff import write_geotiff
 from xvariography.io.write.tables import write_csv, write_geoeas
+from xvariography.runtime.extras import geo_package
 
 Writer = Callable[[xr.Dataset, Path, bool], None]
 

@@ -16,8 +16,6 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xvariography._naming import token
-from xvariography._progress import progress_bar
 from xvariography._version import __version__
 from xvariography.errors import XVariographyError
 from xvariography.io.read.opening import PathLike
@@ -30,6 +28,8 @@ from xvariography.io.write.regions import has_own_chunks, write_if_reachable
 from xvariography.io.write.staging import Stage, flush, staged
 from xvariography.io.write.streaming import Then, stream
 from xvariography.io.write.writers import begin_zarr, legally_named, write_netcdf, write_zarr, writer_for
+from xvariography.runtime.naming import token
+from xvariography.runtime.progress import progress_bar
 
 
 def write(

@@ -1,0 +1,121 @@
+"""The values that the automatic model is fitted to: excerpts of the source, without the wild ones."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from xvariography.automatic.model import checked_count, held_out_setup
+from xvariography.automatic.scales import candidate_scales, on_scale
+from xvariography.automatic.start import first_guess
+from xvariography.automatic.wild import find_wild
+from xvariography.distribution.predictive import Limits
+from xvariography.distribution.stored import ChosenScale
+from xvariography.engine.core.arrays import Known
+from xvariography.engine.core.setup import Setup
+from xvariography.errors import warn
+from xvariography.holdout.excerpts import excerpts
+from xvariography.io.read.source import Source
+
+_NEIGHBORS = 24
+_NAMED = 5  # wild values, in the warning
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Excerpts of a source.
+
+    Attributes
+    ----------
+    parts
+        What is kriged.
+    raw, indices
+        For each part, the values as they were read, and its cells' indices along each dimension.
+    tame
+        If wild values were taken out, a range that holds all the others.
+    """
+
+    source: Source
+    setup: Setup
+    parts: list[Known]
+    raw: list[np.ndarray]
+    indices: list[tuple[np.ndarray, ...]]
+    tame: Limits | None = None
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """All valid values as they were read, sorted."""
+        return np.sort(np.concatenate([raw[~np.isnan(raw)] for raw in self.raw])).astype(np.float64)
+
+    def without_wild(self, limits: Limits) -> "Sample":
+        """The sample without its wild values, which a warning names. Skewed data are judged by roots."""
+        root = ChosenScale("sqrt", limits[0], limits[0]) if candidate_scales(self.values, limits) else None
+        wild = find_wild(
+            self.setup, [replace(part, values=on_scale(root, part.values)) for part in self.parts]
+        )
+        if not any(map(len, wild)):
+            return self
+        warn(self._warning(wild))
+        parts = [
+            replace(part, values=_hidden(part.values, cells))
+            for part, cells in zip(self.parts, wild, strict=True)
+        ]
+        taken = np.concatenate(
+            [part.values.flat[cells] for part, cells in zip(self.parts, wild, strict=True)]
+        )
+        low, high = min(np.nanmin(p.values) for p in parts), max(np.nanmax(p.values) for p in parts)
+        # Halfway to the nearest wild value leaves room for tame ones that the sample has missed.
+        below, above = taken[taken < low].max(initial=-np.inf), taken[taken > high].min(initial=np.inf)
+        tame = (
+            (float(low + below) / 2, float(high + above) / 2) if np.isfinite([below, above]).any() else None
+        )
+        return replace(self, parts=parts, raw=list(map(_hidden, self.raw, wild)), tame=tame)
+
+    def _warning(self, wild: list[np.ndarray]) -> str:
+        found = {}  # by index, since excerpts may overlap
+        for raw, indices, cells in zip(self.raw, self.indices, wild, strict=True):
+            for cell in cells:
+                found[tuple(int(np.broadcast_to(i, raw.shape).flat[cell]) for i in indices)] = raw.flat[cell]
+        usual = np.median(self.values)
+        worst = sorted(found, key=lambda index: -abs(found[index] - usual))[:_NAMED]
+        named = "; ".join(f"{found[index]:.6g} at {_place(self.source, index)}" for index in worst)
+        count = "1 wild value" if len(found) == 1 else f"{len(found)} wild values"
+        more = "; and more" if len(found) > _NAMED else ""
+        return (
+            f"{self.source.name!r} has {count}: {named}{more}. The model is fitted without such values, but "
+            "they still shape the map around them. List them with flag_outliers, and mask any faults."
+        )
+
+
+def read_sample(source: Source, known: Known) -> Sample:
+    """The sample of `known`, which is what the options make of the source."""
+    setup = held_out_setup(known.layout, first_guess(known.layout), _NEIGHBORS)
+    carried = (source.values, *np.indices(known.layout.shape, sparse=True))
+    parts = excerpts(replace(known, draws=carried), setup.arrangement)
+    checked_count(parts)
+    raw, indices = [part.draws[0] for part in parts], [part.draws[1:] for part in parts]
+    return Sample(source, setup, [replace(part, draws=()) for part in parts], raw, indices)
+
+
+def _hidden(values: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    values = values.copy()
+    values.flat[cells] = np.nan
+    return values
+
+
+def _place(source: Source, index: tuple[int, ...]) -> str:
+    """A cell by its labels, or by its index and coordinates where a dimension has no labels."""
+    cell = source.array.isel(dict(zip(source.layout.dims, index, strict=True)))
+    names = [*source.layout.dims]
+    if not set(names) <= set(cell.coords):
+        names += [name for name in source.layout.coordinates if name in cell.coords and name not in names]
+
+    def label(name: str) -> str:
+        if name not in cell.coords:
+            return str(index[source.layout.dims.index(name)])
+        value = cell[name].values[()]
+        if isinstance(value, np.datetime64):
+            return str(np.datetime_as_string(value, unit="auto"))
+        return f"{value:.6g}" if isinstance(value, np.floating) else str(value)
+
+    return ", ".join(f"{name}={label(name)}" for name in names)

@@ -1,0 +1,1 @@
+"""Kriging of bare arrays with a given covariance. It does as it is told, and decides nothing."""

@@ -1,0 +1,1 @@
+"""Objectives from semivariances: of bins, of raw pairs and of increments."""

@@ -1,0 +1,1 @@
+"""The objective from the values themselves: the density of each, given some of the others."""

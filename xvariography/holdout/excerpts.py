@@ -1,0 +1,66 @@
+"""A bounded part of a source to fit to: all of a small one, or windows spread over a large one."""
+
+from collections.abc import Iterator
+from math import prod
+
+import dask
+import numpy as np
+
+from xvariography.engine.core.arrangement import Arrangement
+from xvariography.engine.core.arrays import Index, Known
+from xvariography.engine.core.nearby import sort_positions
+
+_WHOLE = 2_000_000  # cells
+_WINDOW_CELLS = 200_000
+_WINDOWS, _MOST_WINDOWS = 12, 96
+_ENOUGH = 20_000  # valid values, after which no further windows are read
+_GOLDEN = (0.7548776662466927, 0.5698402909980532, 0.6180339887498949, 0.4142135623730951)
+
+
+def excerpts(known: Known, arrangement: Arrangement) -> list[Known]:
+    """Parts in memory, each with a valid value. They depend on neither chunks nor the input order."""
+    if np.prod(known.layout.shape) <= _WHOLE:
+        parts = [_computed(known)]
+    else:
+        parts, count = [], 0
+        for number, index in enumerate(_windows(known, arrangement), start=1):
+            parts.append(_computed(known.select(index)))  # one at a time, to bound the memory
+            count += int(np.count_nonzero(~np.isnan(parts[-1].values)))
+            if number >= _WINDOWS and count >= _ENOUGH:
+                break
+    return [part for part in parts if not np.isnan(part.values).all()]
+
+
+def _computed(known: Known) -> Known:
+    computed = iter(dask.compute(*known.arrays))
+    return known.map(lambda _: next(computed), known.layout)
+
+
+def _windows(known: Known, arrangement: Arrangement) -> Iterator[Index]:
+    """Windows around the points of a low-discrepancy sequence over the sorted sites and slices."""
+    layout = known.layout
+    sizes = dict(zip(layout.dims, layout.shape, strict=True))
+    columns = arrangement.site_columns(layout, arrangement.site_dims)
+    anchors = sort_positions([column for group in columns.values() for column in group]).distinct
+    points = np.ascontiguousarray(arrangement.search_points(columns).T)
+    orders = {line.dim: np.argsort(layout.columns(line.axis, (line.dim,))[0]) for line in arrangement.lines}
+    least = 13 if len(orders) == 1 else 7
+    lengths = {line.dim: min(sizes[line.dim], max(least, 3 * line.cycle)) for line in arrangement.lines}
+    count = min(arrangement.site_count, max(_WINDOW_CELLS // prod(lengths.values()), 1_024))
+    for dim in orders:  # With few sites, a window can afford more slices.
+        lengths[dim] = min(
+            sizes[dim], lengths[dim] * max(_WINDOW_CELLS // (count * prod(lengths.values())), 1)
+        )
+    orders |= {dim: np.arange(sizes[dim]) for dim in arrangement.batch_dims}
+    for dim in arrangement.batch_dims:
+        lengths[dim] = min(sizes[dim], max(_WINDOW_CELLS // (count * prod(lengths.values())), 1))
+    for number in range(1, _MOST_WINDOWS + 1):
+        place = [(number * _GOLDEN[i % len(_GOLDEN)]) % 1 for i in range(1 + len(orders))]
+        squared = sum((row - row[anchors[int(place[0] * len(anchors))]]) ** 2 for row in points)
+        near = np.flatnonzero(squared <= np.partition(squared, count - 1)[count - 1] * (1 + 1e-6))
+        along = np.unravel_index(near, [sizes[dim] for dim in arrangement.site_dims])
+        index = {dim: np.unique(picks) for dim, picks in zip(arrangement.site_dims, along, strict=True)}
+        for (dim, order), share in zip(orders.items(), place[1:], strict=True):
+            start = int(share * (sizes[dim] - lengths[dim] + 1))
+            index[dim] = np.sort(order[start : start + lengths[dim]])
+        yield {dim: slice(p[0], p[-1] + 1) if p[-1] - p[0] < len(p) else p for dim, p in index.items()}

@@ -1,0 +1,140 @@
+"""Gaps cut into data, as real ones come: a value, a cloud, an outage, a new site, a whole step.
+
+A model that predicts all of these well has the right variance at every scale. A grid that has gaps
+of its own also gets copies of those, since they are what it will be asked to fill.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from xvariography.engine.core.arrangement import Arrangement
+from xvariography.engine.core.nearby import Nearby
+from xvariography.runtime.memory import recall
+
+# The share of held-out values in each kind of gap.
+_ON_GRIDS = {"value": 0.35, "cloud": 0.45, "site": 0.05, "outage": 0.05, "step": 0.10}
+_ON_NETWORKS = {"value": 0.15, "cloud": 0.05, "site": 0.65, "outage": 0.08, "step": 0.07}
+# A site is off by much the same at all times, so with few sites their gaps repeat a few errors over and over.
+_ON_FEW_SITES = {"value": 0.70, "cloud": 0.05, "site": 0.10, "outage": 0.08, "step": 0.07}
+_FEW_SITES = 20
+_WITHOUT_LINES = {"value": 0.5, "cloud": 0.5}
+_OWN_SHARE, _COPIES = 0.6, 24
+_LARGEST_CLOUD = 2_000  # sites, and a tenth of all
+_HIDDEN_AT_ONCE = 0.06  # of the valid values
+
+_Gap = tuple[np.ndarray, np.ndarray]  # the flat indices of its cells, and of those to predict
+
+
+def has_few_sites(arrangement: Arrangement) -> bool:
+    """Whether the source is a record at so few places that they cannot show how it varies between them."""
+    on_map = len(arrangement.site_axes[0].coordinates) > 1
+    return bool(arrangement.lines) and on_map and arrangement.site_count < _FEW_SITES
+
+
+class Cutter:
+    """Cuts gaps into one batch member of the observations."""
+
+    def __init__(
+        self, arrangement: Arrangement, nearby: Nearby, member: int, generator: np.random.Generator
+    ) -> None:
+        self._arrangement, self._generator, self._valid = arrangement, generator, nearby.valid[member]
+        self._cells = np.flatnonzero(self._valid)
+        self._shape = tuple(len(line) for line in nearby.lines)
+        points = nearby.sites.search.points
+        self._tree = recall(points, "balls", None, lambda: cKDTree(points, 128, False, balanced_tree=False))
+
+    def rounds(self, count: float, visible: np.ndarray) -> Iterator[np.ndarray]:
+        """Flat indices of about `count` cells in all. The gaps around each lot are hidden in `visible`."""
+        on_grid = len(self._arrangement.site_dims) > 1
+        if on_grid and (own := self._own_gaps()).any():
+            yield from self._copies(own, count * _OWN_SHARE, visible)
+            count *= 1 - _OWN_SHARE
+        shares = _WITHOUT_LINES if not self._shape else _ON_GRIDS if on_grid else _ON_NETWORKS
+        for kind, share in (_ON_FEW_SITES if has_few_sites(self._arrangement) else shares).items():
+            anchors = self._some(self._cells, count * share)
+            if kind == "value":  # the search hides a target's own cell
+                yield anchors
+            else:
+                yield from self._together(self._gaps(kind, anchors), visible)
+
+    def _some(self, cells: np.ndarray, count: float) -> np.ndarray:
+        return self._generator.choice(cells, min(int(np.ceil(count)), len(cells)), replace=False)
+
+    def _own_gaps(self) -> np.ndarray:
+        """The missing cells, except those that are missing at all times, as land is."""
+        valid = self._valid.reshape(*self._shape, -1)
+        times = tuple(n for n, line in enumerate(self._arrangement.lines) if "time" in line.axis.roles)
+        along = times or tuple(range(len(self._shape)))
+        return ~valid & valid.any(axis=along, keepdims=True) if along else ~valid
+
+    def _copies(self, own: np.ndarray, count: float, visible: np.ndarray) -> Iterator[np.ndarray]:
+        for _ in range(min(_COPIES, int(np.ceil(count / 20)))):
+            shifts = tuple(self._generator.integers(own.shape))
+            hidden = np.roll(own, shifts, tuple(range(own.ndim))).reshape(visible.shape) & self._valid
+            if hidden.any():
+                visible &= ~hidden
+                yield self._some(np.flatnonzero(hidden), max(count / _COPIES, min(count, 20)))
+                visible[:] = self._valid
+
+    def _together(self, gaps: Iterator[_Gap], visible: np.ndarray) -> Iterator[np.ndarray]:
+        """A few gaps at a time: enough to spread the cost of a search, too few to thin the data."""
+        held: list[np.ndarray] = []
+        hidden = 0
+        for cells, chosen in gaps:
+            if held and hidden + len(cells) > _HIDDEN_AT_ONCE * len(self._cells):
+                yield np.concatenate(held)
+                visible[:], held, hidden = self._valid, [], 0
+            visible.flat[cells] = False
+            held.append(chosen)
+            hidden += len(cells)
+        yield np.concatenate(held)
+        visible[:] = self._valid
+
+    def _gaps(self, kind: str, anchors: np.ndarray) -> Iterator[_Gap]:
+        slices, sites = np.divmod(anchors, self._tree.n)
+        if kind == "site":
+            for site in dict.fromkeys(sites):
+                yield self._valid_among(np.arange(len(self._valid)), np.array([site])), anchors[sites == site]
+            return
+        each = 2 if kind == "cloud" else 4
+        for slice_, site in zip(slices[::each], sites[::each], strict=True):
+            if kind == "cloud":
+                cells = self._valid_among(self._deepened(slice_), self._around(site))
+            elif kind == "outage":
+                cells = self._valid_among(
+                    self._run(slice_, int(2 * 8 ** self._generator.random())), np.array([site])
+                )
+            else:
+                cells = self._valid_among(np.array([slice_]), np.arange(self._tree.n))
+            yield cells, self._some(cells, each)
+
+    def _valid_among(self, slices: np.ndarray, sites: np.ndarray) -> np.ndarray:
+        cells = (slices[:, None] * self._tree.n + sites).ravel()
+        return cells[self._valid.ravel()[cells]]
+
+    def _run(self, slice_: int, length: int) -> np.ndarray:
+        """Slices that follow one another along one of the lines."""
+        line = self._generator.integers(len(self._shape))
+        index = [[int(i)] for i in np.unravel_index(slice_, self._shape)]
+        index[line] = list(range(index[line][0], min(index[line][0] + length, self._shape[line])))
+        return np.ravel_multi_index(np.ix_(*index), self._shape).ravel()
+
+    def _deepened(self, slice_: int) -> np.ndarray:
+        """A cloud's slices: some clouds last, or go through several levels."""
+        shape = self._shape or (1,)
+        widths = 3 * (self._generator.random(len(shape)) < min(0.25 * len(shape), 0.5))
+        ranges = [
+            np.arange(max(index - width, 0), min(index + width + 1, length))
+            for index, width, length in zip(np.unravel_index(slice_, shape), widths, shape, strict=True)
+        ]
+        return np.ravel_multi_index(np.ix_(*ranges), shape).ravel()
+
+    def _around(self, site: int) -> np.ndarray:
+        """A cloud's sites: a ball of random size."""
+        tree = self._tree
+        largest = max(min(_LARGEST_CLOUD, tree.n / 10), 2)
+        size = min(int(2 * (largest / 2) ** np.sqrt(self._generator.random())), tree.n)
+        radius = tree.query(tree.data[site], [size])[0][0] * (1 + 1e-6)
+        return np.array(tree.query_ball_point(tree.data[site], radius, return_sorted=True))

@@ -1,1 +1,0 @@
-"""From labelled data and keywords to the arrays that the core works with, and back."""

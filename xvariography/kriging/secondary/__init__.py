@@ -1,1 +1,0 @@
-"""Secondary variables: reading them, checking them, and finding their cells near those of the primary."""

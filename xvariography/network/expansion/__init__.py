@@ -1,0 +1,1 @@
+"""Dimension expansion: latent coordinates in which the covariance is stationary."""

@@ -1,0 +1,1 @@
+"""The stations' own records: their staircase, the conjugate model, and its missing values."""

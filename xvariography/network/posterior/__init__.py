@@ -1,0 +1,1 @@
+"""The fitted network as a whole: its state, predictions, draws and validation."""

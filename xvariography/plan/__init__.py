@@ -1,0 +1,1 @@
+"""One plan for every call: what was asked, what was learned, and which stages run."""

@@ -1,0 +1,1 @@
+"""From labelled data and keywords to a request in bare arrays."""
