@@ -40,11 +40,11 @@ from .models.metric import Metric as Metric
 from .models.product_sum import ProductSum as ProductSum
 from .models.report import FitReport as FitReport
 from .models.storage import load_model as load_model
+from .network.design.suggest import suggest_sites as suggest_sites
 from .network.expand import expand_dimensions as expand_dimensions
 from .network.hierarchical import fit_hierarchical as fit_hierarchical
 from .network.model import NetworkModel as NetworkModel
 from .network.model import load_network as load_network
-from .network.suggest import suggest_sites as suggest_sites
 from .plotting.choice import plot as plot
 from .plotting.exploration import plot_moments as plot_moments
 from .plotting.exploration import plot_variogram_cloud as plot_variogram_cloud

@@ -2,6 +2,7 @@
 
 import sys
 import warnings
+from contextlib import suppress
 
 # Packages through which our own code calls itself.
 _NOT_THE_USER = ("xvariography", "xarray", "dask", "functools", "contextlib")
@@ -21,3 +22,13 @@ def warn(message: str) -> None:
     while frame.f_back is not None and frame.f_globals.get("__name__", "").split(".")[0] in _NOT_THE_USER:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, XVariographyWarning, stacklevel=level)
+
+
+def warn_from_task(message: str) -> None:
+    """As `warn`, from a dask task. Nobody reads a worker's output, so it also tells its client."""
+    if distributed := sys.modules.get("distributed"):
+        with suppress(ValueError):  # raised unless this is a worker
+            distributed.get_worker()
+            distributed.warn(message, XVariographyWarning)
+            return
+    warn(message)

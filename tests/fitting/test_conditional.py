@@ -31,7 +31,7 @@ def ragged_sets(axes, drifts):
         rng.normal(size=(*shape, drifts)),
     )
     values[:, :-1][np.arange(13) >= counts[:, None]] = np.nan
-    return gathered_sets(axes, columns, values, counts, drift)
+    return gathered_sets(axes, columns, values, drift)
 
 
 def dense_residual(model, sets, row):

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 
 import xvariography as xv
+from xvariography.automatic.sharing import with_sharing
 from xvariography.distribution.stored import Distribution
 from xvariography.engine.core.method import Sharing
-from xvariography.plan.stages.treatment import with_sharing
 
 SEPARABLE = xv.ProductSum({"space": xv.Nugget(0.1) + xv.Exponential(1, 5), "time": xv.Spherical(1, 4)}, k=0.3)
 MODEL = SEPARABLE + xv.Metric(xv.Matern(0.2, 4, nu=0.8), {"space": 1, "time": 1})

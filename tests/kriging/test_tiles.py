@@ -13,12 +13,12 @@ from scipy.ndimage import gaussian_filter
 
 import xvariography as xv
 from tests.kriging import dense
+from xvariography.automatic.sharing import with_sharing
 from xvariography.distribution.stored import Distribution
 from xvariography.engine.core import arrangement, task
 from xvariography.engine.core.method import Sharing
 from xvariography.engine.core.tiles.tiling import Ruler
 from xvariography.models.storage import model_from_json
-from xvariography.plan.stages.treatment import with_sharing
 
 AXES = {"space": ("x", "y"), "time": ("time",)}
 EVERYTHING = 1e14  # an effort at which a small source is taken in whole
@@ -57,7 +57,7 @@ def alone(monkeypatch):
     """Grows by the number of targets that search for neighbours of their own."""
     counts, solve = [], task._solve_moving
     monkeypatch.setattr(task, "_solve_moving", lambda *a: (counts.append(len(a[2].cells)), solve(*a))[1])
-    monkeypatch.setattr("xvariography.plan.pipeline.checked", lambda known, _: known)
+    monkeypatch.setattr("xvariography.plan.making.checked", lambda request, _: request)
     return counts
 
 
@@ -218,15 +218,24 @@ def test_the_stored_model_and_settings_reproduce_the_field(filled, tmp_path):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {"neighbors": 40},
-        {"search": "informative"},
-        {"radius": 30},
-        {"max_per_sector": 9},
-        {"min_neighbors": 2},
-    ],
+    [{"neighbors": 40}, {"radius": 1e5}, {"max_per_sector": 40}, {"min_neighbors": 2}, {"secondary": []}],
 )
-def test_any_word_on_the_neighbourhood_gives_each_target_its_own(options):
+def test_a_word_on_the_neighbourhood_that_changes_nothing_keeps_the_tiles(options, alone):
+    data = dense.cube((3, 10, 10), 0.3)
+    field = xv.interpolate_na(data, model=tiled(dense.SPACE_TIME), **options)
+    dense.assert_same(field, xv.interpolate_na(data, model=tiled(dense.SPACE_TIME)))
+    assert not alone
+
+
+def test_a_tile_with_too_few_neighbours_gives_no_estimate():
+    data = dense.cube((1, 5, 5), 0.3)
+    assert xv.interpolate_na(data, model=tiled(dense.SPACE_TIME), min_neighbors=30).v.count() == data.count()
+
+
+@pytest.mark.parametrize(
+    "options", [{"neighbors": 39}, {"search": "informative"}, {"radius": 30}, {"max_per_sector": 9}]
+)
+def test_a_limit_on_the_neighbourhood_gives_each_target_its_own(options):
     data = dense.cube((3, 10, 10), 0.3)
     field = xv.interpolate_na(data, model=tiled(dense.SPACE_TIME), **options)
     dense.assert_same(field, xv.interpolate_na(data, model=dense.SPACE_TIME, **options), atol=0)

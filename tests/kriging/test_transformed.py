@@ -5,6 +5,7 @@ import xarray as xr
 from scipy.stats import lognorm
 
 import xvariography as xv
+from xvariography.engine.core.arrays import Wanted
 from xvariography.io.read.source import read_source
 from xvariography.io.read.target import own_target
 from xvariography.plan.options import Options
@@ -178,7 +179,7 @@ def test_the_inverse_gives_back_the_data(network, transform):
     options = Options(transform=transform, seasonal=["24h", "4d"], detrend={"degree": 2})
     kriged, inverse = transformed(read_source(network), options)
     target = own_target(kriged)
-    twice = np.stack([kriged.values + inverse.temporal.at(target, None, None).values] * 2)
+    twice = np.stack([kriged.values + inverse.temporal.at(Wanted(target.layout), None).values] * 2)
     np.testing.assert_allclose(inverse.scale.backward(twice, inverse.scale.rows(target.layout))[1], network)
 
 
@@ -186,9 +187,7 @@ def test_the_inverse_gives_back_the_data(network, transform):
     ("keywords", "message"),
     [
         ({"transform": "boxcox"}, "must be one of"),
-        ({"transform": "log", "block": {"space": 5}}, "blocks"),
         ({"seasonal": "24h", "trend": True}, "trend=True"),
-        ({"transform": "sqrt", "error": 1.0}, "error is in the data's units"),
         ({"transform": "log"}, "zero or less"),
         ({"transform": "sqrt"}, "negative"),
         ({"transform": "normal_score_by_slice"}, "own time steps"),

@@ -1,160 +1,162 @@
 """The automatic model: a covariance, and the distribution of its errors, both from held-out values."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from xvariography.automatic.joint.fit import coregionalized
-from xvariography.automatic.model import fit_covariance, held_out_setup
+from xvariography.automatic.model import fit_covariance
 from xvariography.automatic.sample import Sample, read_sample
-from xvariography.automatic.scales import (
-    calibrate,
-    candidate_scales,
-    choose_scale,
-    on_scale,
-    rescaled,
-)
-from xvariography.automatic.sharing import sharing_for
+from xvariography.automatic.scales import LEAST_GAIN, Latent, candidate_scales, gain_of
+from xvariography.automatic.sharing import sharing_for, with_sharing
 from xvariography.automatic.tracks import offset_variance
-from xvariography.distribution.circle import Circle, components, direction, nearest_turn, turn_of
+from xvariography.distribution.circle import direction, nearest_turn
 from xvariography.distribution.learning import Trials
-from xvariography.distribution.limits import infer_limits, piles_up, read_limits
+from xvariography.distribution.limits import infer_limits, piles_up
 from xvariography.distribution.predictive import NO_LIMITS, Family, Limits
-from xvariography.distribution.stored import ChosenScale, Distribution, Tracks
+from xvariography.distribution.stored import Calibration, ChosenScale, Distribution, Tracks
 from xvariography.engine.core.arrays import Known
-from xvariography.geometry.observations import Layout
-from xvariography.holdout.cells import Held
-from xvariography.holdout.trials import run_trials
+from xvariography.holdout.calibration import calibrate
+from xvariography.holdout.cells import held_out_setup, run_trials
 from xvariography.io.read.source import Source
 from xvariography.models.base import Model
-from xvariography.plan.options import DEFAULT_NEIGHBORS, Options
-from xvariography.plan.reading.secondary import refuse_secondary
-from xvariography.plan.stages.treatment import given, may_choose_scale, off_the_circle, with_sharing
 from xvariography.runtime.memory import remembering
 from xvariography.runtime.threads import single_threaded
 from xvariography.transforms.scales import Identity, NormalScores, Scale
 
-_RESIDUALS = ("mean", "seasonal", "detrend")  # options under which residuals are kriged
 _TRIALS = 8_000  # held-out values, or twice as many as there are values
 
 
-def automatic_model(source: Source, known: Known, scale: Scale | None, options: Options) -> Model:
+@dataclass(frozen=True, eq=False)
+class Brief:
+    """What a plan asks of the fit.
+
+    Attributes
+    ----------
+    limits, transform, scale
+        Those that the user gave, and the function of that transform.
+    residuals
+        Whether a known mean, cycles or trends are taken out of the values.
+    scales, turn, tiles
+        The names of the scales to try, the full turn of directions, and whether to try tiles.
+    """
+
+    limits: Limits | None
+    transform: str | None
+    scale: Scale | None
+    residuals: bool
+    scales: tuple[str, ...]
+    turn: float | None
+    tiles: bool
+
+
+def automatic_model(source: Source, known: Known, mean: Any, brief: Brief) -> Model:
     """The model for a source as it was read. It is the same for any chunking and input order.
 
-    `known` is what the options make of the source, and `scale` is that of the option `transform`.
+    `known` is what the options make of the source, and `mean` its known mean or None.
     """
     with single_threaded(), remembering():
-        sample = read_sample(source, known)
-        model = _for_sample(sample, scale, options)
-        return with_sharing(model, sharing_for(model, sample.parts)) if options.may_share else model
+        whole = read_sample(source, known, mean)
+        sample, start = _inspected(whole, brief)
+        model, learned = _learned(sample, start, brief)
+        model = learned.attached_to(model)._attach("predictive", "")
+        if not brief.tiles:
+            return model
+        return with_sharing(model, sharing_for(model, [f[0] for f in whole.fields(Latent(learned.chosen))]))
 
 
-def _for_sample(sample: Sample, scale: Scale | None, options: Options) -> Model:
-    source, turn = sample.source, turn_of(sample.source.array.attrs)
-    if turn and not off_the_circle(options):
-        refuse_secondary(source, "The automatic model of directions")
-        return _for_directions(
-            source.layout, sample.parts, (-turn / 2 if sample.values.min() < 0 else 0.0, turn)
-        )
-    as_read = not given(options, (*_RESIDUALS, "transform"))
-    sample = sample.without_wild(_limits(source, sample, scale, options) if as_read else NO_LIMITS)
-    limits = _limits(source, sample, scale, options)
+def _inspected(sample: Sample, brief: Brief) -> tuple[Sample, Distribution]:
+    """The sample without its wild values, and what the values show before any model is fitted."""
+    if brief.turn:
+        return sample, Distribution(circle=(-brief.turn / 2 if sample.values.min() < 0 else 0.0, brief.turn))
+    sample = sample.without_wild(NO_LIMITS if brief.residuals or brief.scale else _limits(sample, brief))
+    limits = _limits(sample, brief)
     dry_spells = piles_up(sample.values, limits[0])
-    start = Distribution(limits, options.transform or None, dry_spells=dry_spells, tame=sample.tame)
-    if offsets := offset_variance(sample.parts[0]):
-        return _for_tracks(sample, start, offsets)
-    if given(options, _RESIDUALS) or isinstance(scale, NormalScores):
-        return _for_residuals(sample, start)
-    candidates = candidate_scales(sample.values, limits) if may_choose_scale(options) else []
-    return _for_values(sample, start, scale or Identity(), candidates)
+    return sample, Distribution(limits, brief.transform, dry_spells=dry_spells, tame=sample.tame)
 
 
-def _limits(source: Source, sample: Sample, scale: Scale | None, options: Options) -> Limits:
-    if isinstance(scale, NormalScores):  # They keep within the data's range by themselves.
-        return read_limits(options.limits) or NO_LIMITS
-    return read_limits(options.limits) or infer_limits(sample.values, source.name, source.array.attrs)
+def _limits(sample: Sample, brief: Brief) -> Limits:
+    """Normal scores keep within the data's range by themselves, so no limits are inferred for them."""
+    if brief.limits or isinstance(brief.scale, NormalScores):
+        return brief.limits or NO_LIMITS
+    return infer_limits(sample.values, sample.source.name, sample.source.array.attrs)
 
 
-def _trials(
-    layout: Layout, model: Model, parts: list[Known], held: list[Held] | None = None, dry: float | None = None
-) -> list[Trials]:
-    cells = held if held and dry is None else _trial_count(parts, dry)
-    return run_trials(held_out_setup(layout, model, DEFAULT_NEIGHBORS), parts, cells, dry)
+def _candidates(sample: Sample, limits: Limits, brief: Brief) -> list[ChosenScale]:
+    """The scales to try. They start at the data's own lower limit, even if the user's lies further down."""
+    own = _limits(sample, replace(brief, limits=None)) if brief.limits else limits
+    found = candidate_scales(sample.values, (max(limits[0], own[0]), limits[1]))
+    return [candidate for candidate in found if candidate.name in brief.scales]
 
 
-def _trial_count(parts: list[Known], dry: float | None = None) -> int:
-    count = 2 * sum(int(np.count_nonzero(~np.isnan(part.values))) for part in parts)
-    return min(count, _TRIALS if dry is None else 2 * _TRIALS)  # Dry days teach little.
+def _learned(sample: Sample, start: Distribution, brief: Brief) -> tuple[Model, Distribution]:
+    """Fit one covariance, try it on held-out values, and calibrate it by their errors.
 
-
-def _for_values(sample: Sample, start: Distribution, scale: Scale, candidates: list[ChosenScale]) -> Model:
-    """One covariance serves all candidate scales, but for a factor. It is fitted on the first of them."""
-    layout, parts, first = sample.source.layout, sample.parts, candidates[0] if candidates else None
-    on_first = [replace(part, values=on_scale(first, part.values)) for part in parts]
-    model, widening, held = fit_covariance(layout, on_first)
+    It serves all candidate scales, but for a factor, and is fitted on the first of them. It also serves both
+    components of a direction, so that turning all directions only turns the result.
+    """
+    layout, circle = sample.source.layout, start.circle
+    offsets = 0.0 if circle else offset_variance(sample.parts[0])
+    candidates = _candidates(sample, start.limits, brief) if brief.scales and not offsets else []
+    fields = sample.fields(Latent(candidates[0] if candidates else None, circle))
+    fitted_to = [field for own in fields for field in own]
+    model, widening, held = fit_covariance(layout, fitted_to, jumps=bool(offsets))
     if not widening:
-        return start.attached_to(model)
-    parts = [replace(part, draws=tuple(on_scale(own, part.values) for own in candidates)) for part in parts]
-    dry = float(scale.limit(start.limits[0], 0)) if start.dry_spells else None
-    own, *others = _trials(layout, model, parts, held, dry)
-    factors = [trials.mean_square / others[0].mean_square for trials in (own, *others)] if others else [1.0]
-    model, joint = coregionalized(sample, on_first, model, widening)
+        return model, start
+    # A residual or a rank tells neither the level of a value nor how near it is to a limit.
+    by_level = not (offsets or circle or brief.residuals or isinstance(brief.scale, NormalScores))
+    family = Family(brief.scale or Identity(), start.limits) if by_level else Family()
+    dry = float(family.scale.limit(start.limits[0], 0)) if by_level and start.dry_spells else None
+    parts = _with_draws(sample, fields, candidates)
+    values = sum(int(np.count_nonzero(~np.isnan(part.values))) for part in parts)
+    count = min(2 * values, _TRIALS if dry is None else 2 * _TRIALS)  # Dry days teach little.
+    reusable = held and dry is None and not (circle or offsets)
+    trials = run_trials(held_out_setup(layout, model), parts, held if held and reusable else count, dry)
+    squares = [each.mean_square for each in trials[: 1 + len(candidates)]]
+    factors = [square / squares[min(len(candidates), 1)] for square in squares]
+    model, joint = coregionalized(sample, fitted_to, model, widening)
     if joint:
-        (own, *others), widening = joint.trials(parts, _trial_count(parts, dry), dry, factors), joint.widening
-    own = rescaled(own, factors[0])
-    calibration = calibrate(own, Family(scale, start.limits), widening)
-    rivals = []
-    for candidate, trials, factor in zip(candidates, others, factors[1:], strict=True):
-        learned = calibrate(rescaled(trials, factor), Family(candidate.scale, start.limits), widening)
-        rivals.append(
-            (rescaled(trials, factor), replace(candidate, factor=factor / factors[0], calibration=learned))
-        )
-    chosen = choose_scale((own, calibration), rivals, start.limits) if rivals else None
-    return replace(start, calibration=calibration, chosen=chosen).attached_to(model._scaled(factors[0]))
+        trials, widening = joint.trials(parts, count, dry, factors), joint.widening
+    if offsets:  # Held-out values lie on tracks, and tell little of the errors between them.
+        return model, replace(start, tracks=Tracks(offsets, float(np.quantile(trials[0].variance, 0.25))))
+    if circle:  # The covariance gets the size that suits the angles, which is not quite their components'.
+        trials = [_of_angles(trials[0], trials[1], circle[1])]
+        factors = [widening * trials[0].mean_square]
+    trials = [each.rescaled(factor) for each, factor in zip(trials, factors, strict=False)]
+    start = replace(start, calibration=calibrate(trials[0], family, widening, by_level))
+    own, best = _stated(trials[0], start.calibration, Identity(), start.limits), LEAST_GAIN
+    for candidate, tried, factor in zip(candidates, trials[1:], factors[1:], strict=True):
+        family = Family(candidate.scale, start.limits) if by_level else Family()
+        calibration = calibrate(tried, family, widening, by_level)
+        if (gain := gain_of(_stated(tried, calibration, candidate.scale, start.limits), own)) > best:
+            chosen = replace(candidate, factor=factor / factors[0], calibration=calibration)
+            start, best = replace(start, chosen=chosen), gain
+    return model._scaled(factors[0]), start
 
 
-def _for_residuals(sample: Sample, start: Distribution) -> Model:
-    """A residual tells neither the level of a value nor how near it is to a limit."""
-    layout, parts = sample.source.layout, sample.parts
-    model, widening, held = fit_covariance(layout, parts)
-    if not widening:
-        return start.attached_to(model)
-    model, joint = coregionalized(sample, parts, model, widening)
-    [trials] = (
-        joint.trials(parts, _trial_count(parts), None, [1.0])
-        if joint
-        else _trials(layout, model, parts, held)
-    )
-    calibration = calibrate(trials, Family(), joint.widening if joint else widening, False)
-    return replace(start, calibration=calibration).attached_to(model)
+def _with_draws(sample: Sample, fields: list[list[Known]], candidates: list[ChosenScale]) -> list[Known]:
+    """Parts that carry all that is tried with the same weights.
+
+    That is the cosines and then the sines. Or it is the values, the same on each scale, and any known mean.
+    """
+    if not candidates:
+        return [replace(first, draws=tuple(other.values for other in others)) for first, *others in fields]
+    scaled, parts = [sample.fields(Latent(candidate)) for candidate in candidates], []
+    for number, (part, mean) in enumerate(zip(sample.parts, sample.means, strict=True)):
+        draws = [each[number][0].values for each in scaled] + ([] if mean is None else [mean])
+        parts.append(replace(part, noise=fields[number][0].noise, draws=tuple(draws)))
+    return parts
 
 
-def _for_tracks(sample: Sample, start: Distribution, offsets: float) -> Model:
-    """Held-out values lie on tracks, and tell little about the errors between them. So those stay normal."""
-    layout, parts = sample.source.layout, sample.parts
-    model, joint = coregionalized(sample, parts, *fit_covariance(layout, parts, jumps=True)[:2])
-    [trials] = (
-        joint.trials(parts, _trial_count(parts), None, [1.0]) if joint else _trials(layout, model, parts)
-    )
-    on_track = float(np.quantile(trials.variance, 0.25))
-    return replace(start, tracks=Tracks(offsets, on_track)).attached_to(model)
+def _of_angles(cosines: Trials, sines: Trials, turn: float) -> Trials:
+    angle, variance = direction(cosines.kriged, sines.kriged, cosines.variance, turn)
+    observed = nearest_turn(direction(cosines.observed, sines.observed, 0.0, turn)[0], angle, turn)
+    return Trials(observed, angle, variance, (cosines.roughness + sines.roughness) / 2, cosines.size)
 
 
-def _for_directions(layout: Layout, parts: list[Known], circle: Circle) -> Model:
-    """Cosines and sines share one covariance, so that turning all directions only turns the result."""
-    turn = circle[1]
-    pairs = [(part, *components(part.values, turn)) for part in parts]
-    model, widening, _ = fit_covariance(
-        layout, [replace(part, values=own) for part, *both in pairs for own in both]
-    )
-    distribution = Distribution(circle=circle)
-    if widening:
-        x, y = _trials(layout, model, [replace(part, values=cos, draws=(sin,)) for part, cos, sin in pairs])
-        angle, variance = direction(x.kriged, y.kriged, x.variance, turn)
-        observed = nearest_turn(direction(x.observed, y.observed, 0.0, turn)[0], angle, turn)
-        trials = Trials(observed, angle, variance, (x.roughness + y.roughness) / 2, x.size)
-        # The covariance gets the size that suits the angles, which is not quite that of their components.
-        factor = widening * trials.mean_square
-        calibration = calibrate(rescaled(trials, factor), Family(), widening, False)
-        model, distribution = model._scaled(factor), replace(distribution, calibration=calibration)
-    return distribution.attached_to(model)
+def _stated(trials: Trials, calibration: Calibration, scale: Scale, limits: Limits) -> tuple[Trials, Family]:
+    """Trials as kriging would state them, with the local variance."""
+    local = calibration.local
+    factor = local.factor(trials.kriged, trials.variance, trials.roughness) if local else 1.0
+    return replace(trials, variance=trials.variance * factor), calibration.family(scale, limits)

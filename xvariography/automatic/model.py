@@ -15,9 +15,8 @@ from xvariography.automatic.start import extent_of, first_guess
 from xvariography.empirical.direction import regional_center
 from xvariography.engine.core.arrangement import Arrangement
 from xvariography.engine.core.arrays import Known
-from xvariography.engine.core.method import Method, Neighborhood
-from xvariography.engine.core.setup import Setup, set_up
-from xvariography.errors import XVariographyError, warn
+from xvariography.engine.core.method import DEFAULT_NEIGHBORS
+from xvariography.errors import warn
 from xvariography.fitting.form.specification import Specification
 from xvariography.fitting.likelihood.conditional import Likelihood
 from xvariography.fitting.minimize.optimizer import descend
@@ -25,12 +24,12 @@ from xvariography.fitting.minimize.search import Minimum
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.cycles import natural_cycle
 from xvariography.geometry.observations import Layout
-from xvariography.holdout.calibration import coverage_factor
-from xvariography.holdout.cells import Held, Holdouts, hold_out
-from xvariography.holdout.excerpts import excerpts
+from xvariography.holdout.calibration import variance_factor
+from xvariography.holdout.cells import Held, held_out_setup
+from xvariography.holdout.excerpts import checked_count, excerpts
 from xvariography.holdout.gaps import has_few_sites
+from xvariography.holdout.sets import Holdouts, hold_out
 from xvariography.models.base import Model
-from xvariography.plan.options import DEFAULT_NEIGHBORS
 from xvariography.runtime.threads import single_threaded
 
 _KERNELS = ("exponential", "matern32", "matern52", "gaussian")  # from rough to smooth
@@ -110,24 +109,6 @@ def fit_covariance(layout: Layout, parts: list[Known], *, jumps: bool = False) -
     return FittedCovariance(model._scaled(further), widening * further, held.cells if plenty else None)
 
 
-def held_out_setup(layout: Layout, model: Model, neighbors: int) -> Setup:
-    """The setup for kriging a source's own values, each without itself."""
-    method = Method(Neighborhood(neighbors), skip_own=True, roughness=True)
-    return set_up(layout, model._lower(layout.axes), method)
-
-
-def checked_count(parts: list[Known]) -> int:
-    """The number of valid values, once one batch member is known to have enough."""
-    most = max((part.most_valid() for part in parts), default=0)
-    needed = 1 + 2 * max([1, *(len(part.drift) for part in parts)])
-    if most < needed:
-        raise XVariographyError(
-            f"Fitting a model needs at least {needed} valid values, but found {most}. "
-            "Check the selection and the missing values, or pass a model."
-        )
-    return sum(int(np.count_nonzero(~np.isnan(part.values))) for part in parts)
-
-
 def _is_cheap(arrangement: Arrangement) -> bool:
     """Stations by time have so few distinct lags that a richer fit to more values costs little."""
     return len(arrangement.site_dims) == len(arrangement.site_axes) == len(arrangement.lines) == 1
@@ -205,10 +186,8 @@ def _calibrated(score: Likelihood, best: Minimum, count: int, noise: float) -> t
     errors, variances = score.residuals(best.template, best.x)
     z, space = errors[:, 0] / np.sqrt(variances[:, 0]), best.template.space
     size, fitted = min(count, len(z)), np.count_nonzero((best.x > space.lower) & (best.x < space.upper))
-    factor = max(float(np.mean(z**2)), 1e-12)
-    factor *= coverage_factor(z / np.sqrt(factor), np.full(len(z), size / len(z)))
     widening = 1 + 2 * fitted / size  # The parameters were fitted to these errors, which are thus too small.
-    factor *= widening
+    factor = variance_factor(z, size / len(z)) * widening
     values = best.template.parameters(space.values(best.x))
     values["nugget"] = max(values["nugget"] - noise / factor, score.floor * values["sill"])
     return best.template.family.build(values, best.template.anisotropy(values))._scaled(factor), widening

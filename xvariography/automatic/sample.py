@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from xvariography.automatic.model import checked_count, held_out_setup
-from xvariography.automatic.scales import candidate_scales, on_scale
+from xvariography.automatic.scales import Latent, candidate_scales, on_scale
 from xvariography.automatic.start import first_guess
 from xvariography.automatic.wild import find_wild
 from xvariography.distribution.predictive import Limits
@@ -14,7 +14,8 @@ from xvariography.distribution.stored import ChosenScale
 from xvariography.engine.core.arrays import Known
 from xvariography.engine.core.setup import Setup
 from xvariography.errors import warn
-from xvariography.holdout.excerpts import excerpts
+from xvariography.holdout.cells import held_out_setup
+from xvariography.holdout.excerpts import checked_count, excerpts
 from xvariography.io.read.source import Source
 
 _NEIGHBORS = 24
@@ -28,9 +29,9 @@ class Sample:
     Attributes
     ----------
     parts
-        What is kriged.
-    raw, indices
-        For each part, the values as they were read, and its cells' indices along each dimension.
+        What is kriged, less any known mean.
+    raw, means, indices
+        For each part: the values as they were read, that mean or None, and its indices along each dimension.
     tame
         If wild values were taken out, a range that holds all the others.
     """
@@ -39,6 +40,7 @@ class Sample:
     setup: Setup
     parts: list[Known]
     raw: list[np.ndarray]
+    means: list[Any]
     indices: list[tuple[np.ndarray, ...]]
     tame: Limits | None = None
 
@@ -46,6 +48,13 @@ class Sample:
     def values(self) -> np.ndarray:
         """All valid values as they were read, sorted."""
         return np.sort(np.concatenate([raw[~np.isnan(raw)] for raw in self.raw])).astype(np.float64)
+
+    def fields(self, latent: Latent) -> list[list[Known]]:
+        """For each part, its `Latent.fields`."""
+        if latent.chosen is None:
+            return [latent.fields(part) for part in self.parts]
+        triples = zip(self.parts, self.raw, self.means, strict=True)
+        return [latent.fields(replace(part, values=raw), mean) for part, raw, mean in triples]
 
     def without_wild(self, limits: Limits) -> "Sample":
         """The sample without its wild values, which a warning names. Skewed data are judged by roots."""
@@ -87,14 +96,15 @@ class Sample:
         )
 
 
-def read_sample(source: Source, known: Known) -> Sample:
-    """The sample of `known`, which is what the options make of the source."""
+def read_sample(source: Source, known: Known, mean: Any = None) -> Sample:
+    """The sample of `known`, which is what the options make of the source, with any known `mean` still in."""
     setup = held_out_setup(known.layout, first_guess(known.layout), _NEIGHBORS)
-    carried = (source.values, *np.indices(known.layout.shape, sparse=True))
-    parts = excerpts(replace(known, draws=carried), setup.arrangement)
+    carried = (source.values, mean, *np.indices(known.layout.shape, sparse=True))
+    parts = excerpts(replace(Latent().fields(known, mean)[0], draws=carried), setup.arrangement)
     checked_count(parts)
-    raw, indices = [part.draws[0] for part in parts], [part.draws[1:] for part in parts]
-    return Sample(source, setup, [replace(part, draws=()) for part in parts], raw, indices)
+    raw, means = ([part.draws[number] for part in parts] for number in (0, 1))
+    indices = [part.draws[2:] for part in parts]
+    return Sample(source, setup, [replace(part, draws=()) for part in parts], raw, means, indices)
 
 
 def _hidden(values: np.ndarray, cells: np.ndarray) -> np.ndarray:

@@ -1,20 +1,43 @@
-"""The scales that skewed values may be kriged on, and the choice among them by held-out values."""
+"""The scale on which values are kriged: the way onto it, the candidates, and the gain of each."""
 
-from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from xvariography.distribution.learning import Trials, learn
+from xvariography.distribution.circle import Circle, components
+from xvariography.distribution.learning import Trials
 from xvariography.distribution.limits import is_skewed
 from xvariography.distribution.predictive import Family, Limits, Predictive
-from xvariography.distribution.stored import Calibration, ChosenScale
-from xvariography.transforms.scales import Identity
+from xvariography.distribution.stored import ChosenScale
+from xvariography.engine.core.arrays import Known
+from xvariography.transforms.scales import by_value
 
 _FEWEST = 30  # values
 _PILE = 0.05  # the share of values at the limit from which they are treated as a pile
-_LEAST_GAIN = 0.003  # of the scores, for which the data's own scale is given up
+LEAST_GAIN = 0.003  # of the scores, for which the data's own scale is given up
 _TRUSTED = 500  # values at which the RMSE, which a few large ones decide, gets half its weight
+
+
+@dataclass(frozen=True, eq=False)
+class Latent:
+    """From values to what is kriged, for the fit and for kriging alike. By default nothing changes."""
+
+    chosen: ChosenScale | None = None
+    circle: Circle | None = None
+
+    def fields(self, known: Known, mean: Any = None) -> list[Known]:
+        """One field, or two for directions, with the measurement errors that they then have."""
+        values, noise = known.values, known.noise
+        if self.circle:  # On average, half of the variance of an angle goes into each component.
+            noise = None if noise is None else noise * (2 * np.pi / self.circle[1]) ** 2 / 2
+            return [replace(known, values=own, noise=noise) for own in components(values, self.circle[1])]
+        if self.chosen:
+            noise = None if noise is None else by_value(self.chosen.scale.noise, values, noise**0.5, 0) ** 2
+            values = by_value(self.chosen.scale.forward, values, 0)
+        if mean is not None:
+            values = values - mean.astype(values.dtype)
+        return [replace(known, values=values, noise=noise)]
 
 
 def candidate_scales(values: np.ndarray, limits: Limits) -> list[ChosenScale]:
@@ -41,37 +64,16 @@ def on_scale(candidate: ChosenScale | None, values: np.ndarray) -> np.ndarray:
     return values if candidate is None else candidate.scale.forward(values.astype(np.float64), np.zeros(()))
 
 
-def calibrate(trials: Trials, family: Family, widening: float, by_level: bool = True) -> Calibration:
-    """The tails and the local variance, which is widened as the covariance was."""
-    family, local = learn(trials, family, by_level)
-    return Calibration(family.tails.heaviness, family.least_chance, local and local.times(widening))
+def gain_of(rival: tuple[Trials, Family], own: tuple[Trials, Family]) -> float:
+    """By how much a scale lowers the CRPS and the RMSE in the data's units, as a sum of logarithms.
 
+    The variances of the trials are the calibrated ones.
+    """
+    observed, size = own[0].observed, own[0].size
 
-def choose_scale(
-    own: tuple[Trials, Calibration], others: Sequence[tuple[Trials, ChosenScale]], limits: Limits
-) -> ChosenScale | None:
-    """The scale that most lowers the CRPS and the RMSE together, in the data's units, if any does."""
-    observed = own[0].observed
-
-    def scores(trials: Trials, calibration: Calibration, family: Family) -> tuple[float, float]:
-        factor = (
-            calibration.local.factor(trials.kriged, trials.variance, trials.roughness)
-            if calibration.local
-            else 1.0
-        )
-        predictive = Predictive(family, trials.kriged, np.sqrt(trials.variance * factor))
+    def scores(trials: Trials, family: Family) -> np.ndarray:
+        predictive = Predictive(family, trials.kriged, np.sqrt(trials.variance))
         rmse = np.sqrt(np.mean((predictive.moments()[0] - observed) ** 2))
-        return float(predictive.crps(observed).mean()), float(rmse)
+        return np.log([predictive.crps(observed).mean(), rmse])
 
-    weights = np.array([1, own[0].size / (own[0].size + _TRUSTED)])
-    before = np.log(scores(*own, own[1].family(Identity(), limits)))
-    gains = [
-        weights @ (before - np.log(scores(trials, s.calibration, s.calibration.family(s.scale, limits))))
-        for trials, s in others
-    ]
-    return others[int(np.argmax(gains))][1] if max(gains) > _LEAST_GAIN else None
-
-
-def rescaled(trials: Trials, factor: float) -> Trials:
-    """The trials as they would be with a covariance that is `factor` times as large."""
-    return replace(trials, variance=trials.variance * factor, roughness=trials.roughness / factor)
+    return float((scores(*own) - scores(*rival)) @ [1, size / (size + _TRUSTED)])

@@ -5,19 +5,18 @@ thousands of held-out values to show a difference of 1%.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from xvariography.automatic.scales import on_scale
-from xvariography.distribution.stored import Distribution
 from xvariography.engine.core.arrays import Known, Wanted
-from xvariography.engine.core.method import Method, Neighborhood, Sharing
+from xvariography.engine.core.method import DEFAULT_NEIGHBORS, Method, Neighborhood, Sharing
 from xvariography.engine.core.nearby import Nearby, index_sites, order_nearby
 from xvariography.engine.core.setup import Setup, set_up
 from xvariography.engine.core.task import Prepared, krige_chunk
+from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
 from xvariography.models.base import Model
-from xvariography.plan.options import DEFAULT_NEIGHBORS
 
 # The efforts to try, by the number of lines. With two, the standard errors say less about the true ones.
 _EFFORTS = {0: (0.6, 1.5, 4.0), 1: (1.0, 1.6, 2.5, 4.0), 2: (4.0,)}
@@ -28,20 +27,38 @@ _FARTHEST = 4.0  # factor between the two roughnesses of a target that counts
 _NEARBY = 3  # A target on a network lies between a station and one of so many nearest to it.
 
 
-def sharing_for(model: Model, parts: list[Known]) -> Sharing | None:
-    """The least effort at which tiles are as good as own neighbours, if there is one."""
-    layout, method = (
-        parts[0].layout,
-        Method(Neighborhood(DEFAULT_NEIGHBORS), roughness=True, sharing=Sharing()),
+def sharing_of(model: Model) -> Sharing | None:
+    """How targets share their neighbours under a model, if its fit found that they can."""
+    if (stored := model._attached("tiles")) is None:
+        return None
+    numbers: list[Any] = [stored.get(name) for name in vars(Sharing())]
+    if not all(isinstance(number, float) and 0 < number < np.inf for number in numbers):
+        raise XVariographyError(f"The model's tiles are damaged: {dict(stored)}. Fit it again.")
+    return Sharing(*numbers)
+
+
+def with_sharing(model: Model, sharing: Sharing | None) -> Model:
+    """The model, carrying that."""
+    return (
+        model._attach("tiles", "near targets share their neighbours", **vars(sharing)) if sharing else model
     )
-    stored, generator = Distribution.of(model), np.random.default_rng(2)
+
+
+def sharing_for(model: Model, parts: list[Known]) -> Sharing | None:
+    """The least effort at which tiles are as good as own neighbours, if there is one.
+
+    The parts are on the scale that is kriged.
+    """
+    layout = parts[0].layout
+    method = Method(Neighborhood(DEFAULT_NEIGHBORS), roughness=True, sharing=Sharing())
+    generator = np.random.default_rng(2)
     setups = [set_up(part.layout, model._lower(layout.axes), method) for part in parts]
-    if (tiling := setups[0].tiling) is None or stored is None or stored.circle:
+    if (tiling := setups[0].tiling) is None:
         return None
     cases = []
     for setup, part in zip(setups, parts, strict=True):
         # The drift's columns are not known at new places, and hardly bear on the choice of neighbours.
-        part = Known(part.layout, on_scale(stored.chosen, part.values), part.noise, part.drift[:1])
+        part = Known(part.layout, part.values, part.noise, part.drift[:1])
         nearby = order_nearby(setup, part, index_sites(setup, part.layout))
         wanted = (_gaps if tiling.on_grid else _new_places)(
             setup, nearby, -(-_TARGETS // len(parts)), generator
@@ -102,7 +119,7 @@ def _listed(
     """Points as targets, each in one member of the batch."""
     arrangement = setup.arrangement
     names = [name for axis in arrangement.axes for name in axis.coordinates]
-    columns = [*sites.T, *(along.ravel()[slices] for along in np.meshgrid(*nearby.lines, indexing="ij"))]
+    columns = [*sites.T, *nearby.slice_positions[slices].T]
     sizes = (len(nearby.valid), *[1] * len(arrangement.batch_dims))[: len(arrangement.batch_dims)]
     shape, flat = (*sizes, len(sites)), (1,) * len(sizes)
     coordinates = {name: column.reshape(*flat, -1) for name, column in zip(names, columns, strict=True)}

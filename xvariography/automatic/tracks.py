@@ -1,7 +1,8 @@
 """Offsets between tracks: the lines along which a ship, an aircraft or a satellite has sampled.
 
 Along a track all values share its offset, so held-out values do not show it. It is estimated apart, by the
-likelihood of a few hundred values under a simple field plus one random offset for each track.
+likelihood of a few hundred values under a simple field plus one random offset for each track. That is a dense
+likelihood, not the one of `fitting/`, whose sets of near neighbours seldom hold two tracks.
 """
 
 import numpy as np

@@ -10,10 +10,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.ndimage import median_filter
 
-from xvariography.engine.core.arrays import Known, Wanted
+from xvariography.engine.core.arrays import Known
 from xvariography.engine.core.nearby import index_sites, order_nearby
 from xvariography.engine.core.setup import Setup
-from xvariography.engine.core.task import predict, prepare
+from xvariography.holdout.cells import left_out
 
 _FEWEST = 30  # values, below which none can be called wild
 _SUSPECTS = 0.03, 600  # the largest share and number, along each of two orders
@@ -75,13 +75,9 @@ def _pick(
 
 def _misses(setup: Setup, part: Known, cells: np.ndarray, hidden: np.ndarray) -> np.ndarray:
     """For some cells (2, cells): the error in standard errors, and the roughness of the neighbours."""
-    values, mask = part.values.astype(np.float64), np.zeros(part.values.shape, dtype=np.bool_)
-    values.flat[hidden], mask.flat[cells] = np.nan, True
-    wanted = Wanted(part.layout, mask, part.drift)
-    kriged = predict(setup, prepare(setup, replace(part, values=values)), wanted, np.float64)[0]
-    error = np.maximum(kriged.standard_error.flat[cells], 1e-12)
-    miss = np.abs(part.values.flat[cells] - kriged.estimate.flat[cells]) / error
-    return np.array([miss, kriged.roughness.flat[cells]])
+    kriged = left_out(setup, part, cells, hidden)
+    miss = np.abs(part.values.flat[cells] - kriged.estimate) / np.maximum(kriged.standard_error, 1e-12)
+    return np.array([miss, kriged.roughness])
 
 
 def _scores(misses: np.ndarray, usual: float) -> np.ndarray:

@@ -36,6 +36,10 @@ class Trials:
         """The mean squared error, in kriging variances."""
         return float(np.mean((self.observed - self.kriged) ** 2 / self.variance)) + 1e-300
 
+    def rescaled(self, factor: float) -> "Trials":
+        """The trials as they would be with a covariance that is `factor` times as large."""
+        return replace(self, variance=self.variance * factor, roughness=self.roughness / factor)
+
     def select(self, kept: np.ndarray) -> "Trials":
         """Some of them."""
         arrays = (self.observed, self.kriged, self.variance, self.roughness)

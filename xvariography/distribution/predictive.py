@@ -188,10 +188,8 @@ class Predictive:
             sums += share * np.array(moments_between(scale, center, spread, ends, median, rows))
             for end, sign, finite in zip(ends, (1, -1), np.isfinite(limits).any(axis=1), strict=True):
                 if finite:
-                    change, chance = (
-                        self._value(center + spread * end, rows) - median,
-                        share * ndtr(sign * end),
-                    )
+                    change = self._value(center + spread * end, rows) - median
+                    chance = share * ndtr(sign * end)
                     sums += [chance * change, chance * change**2]
         return median + sums[0], np.sqrt(np.maximum(sums[1] - sums[0] ** 2, 0))
 

@@ -21,6 +21,10 @@ class Shifted(Scale):
         return self.plain.least
 
     @property
+    def floor(self) -> float:  # type: ignore[override]
+        return self.lowest
+
+    @property
     def plain(self) -> Scale:
         """The scale without the shift."""
         return {"sqrt": SquareRoot, "log": Logarithm}[self.name]()

@@ -27,8 +27,9 @@ class Calibration:
     local: LocalVariance | None = None
 
     def family(self, scale: Scale, limits: Limits) -> Family:
-        """The family of distributions."""
-        return Family(scale, limits, Tails(self.heaviness), self.least_chance)
+        """The family of distributions. A chosen scale has a lower limit of its own."""
+        low = max(limits[0], scale.lowest) if isinstance(scale, Shifted) else limits[0]
+        return Family(scale, (low, limits[1]), Tails(self.heaviness), self.least_chance)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,29 +1,29 @@
-"""Held-out values, each with the neighbours that kriging would use if it were in a gap."""
+"""The maker of held-out values: hidden cells, each with the neighbours that kriging would give it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from xvariography.engine.core.arrays import Known
+from xvariography.distribution.learning import Trials
+from xvariography.engine.core.arrangement import by_axis
+from xvariography.engine.core.arrays import Known, Kriged, Wanted
+from xvariography.engine.core.method import DEFAULT_NEIGHBORS, Method, Neighborhood
 from xvariography.engine.core.nearby import Nearby, index_sites, order_nearby
-from xvariography.engine.core.search.picks import Picks, first_picks, gather, some_picks
+from xvariography.engine.core.search.picks import Picks, some_picks
 from xvariography.engine.core.search.searcher import Searcher
-from xvariography.engine.core.setup import Setup
+from xvariography.engine.core.search.secondary import Neighbors
+from xvariography.engine.core.setup import Setup, set_up
+from xvariography.engine.core.solve.moving import MovingSolver
+from xvariography.engine.core.solve.support import point_support
+from xvariography.engine.core.task import predict, prepare
 from xvariography.errors import XVariographyError
-from xvariography.fitting.likelihood.sets import Sets, gathered_sets
+from xvariography.geometry.observations import Layout
 from xvariography.holdout.gaps import Cutter
+from xvariography.models.base import Model
 
 _MOST_MEMBERS = 240
-
-
-@dataclass(frozen=True, eq=False)
-class Holdouts:
-    """Conditioning sets, the mean variance of the held-out values' measurement errors, and their cells."""
-
-    sets: Sets
-    noise: float
-    cells: list["Held"]
+_PER_SITE = 30  # A site's errors repeat, so its record is worth no more than this many independent values.
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,20 +46,12 @@ class Held:
         return np.array(picked, dtype=np.float64).reshape(len(arrays), len(self.sites)).T
 
 
-def hold_out(setup: Setup, parts: list[Known], count: int, most: int | None = None) -> Holdouts:
-    """About `count` held-out values, each with its `most` best neighbours. The mean is unknown."""
-    constant = (np.ones((1,) * len(parts[0].layout.dims)),)
-    cells = held_out_cells(
-        setup, [replace(part, drift=part.drift or constant) for part in parts], count, seed=0
-    )
-    best = [replace(held, picks=first_picks(held.picks, most or held.picks.sites.shape[1])) for held in cells]
-    rows = [(table_of(held), held.picks.counts) for held in best]
-    table, neighbors = (np.concatenate(column) for column in zip(*rows, strict=True))
-    entries, axes = iter(np.moveaxis(table, -1, 0)), setup.arrangement.axes
-    columns = {axis.name: [next(entries) for _ in axis.coordinates] for axis in axes}
-    values, noise, _, *drift = entries  # the sets have a constant of their own
-    sets = gathered_sets(axes, columns, values, neighbors, np.stack(drift, axis=-1) if drift else None)
-    return Holdouts(sets, float(noise[:, -1].mean()), cells)
+def held_out_setup(
+    layout: Layout, model: Model, neighbors: int = DEFAULT_NEIGHBORS, secondary: Sequence[Layout] = ()
+) -> Setup:
+    """The setup for kriging a source's own values, each without itself."""
+    method = Method(Neighborhood(neighbors), skip_own=True, roughness=True)
+    return set_up(layout, model._lower(layout.axes), method, (), secondary)
 
 
 def held_out_cells(setup: Setup, parts: list[Known], count: int, seed: int) -> list[Held]:
@@ -80,15 +72,12 @@ def held_out_cells(setup: Setup, parts: list[Known], count: int, seed: int) -> l
 def _members(
     setup: Setup, part: int, nearby: Nearby, counts: np.ndarray, generator: np.random.Generator
 ) -> Iterator[Held]:
-    searcher = Searcher(setup, nearby, _positions(nearby))
+    searcher = Searcher(setup, nearby, nearby.slice_positions)
     for member in map(int, np.flatnonzero(counts)):
         cutter, rounds = Cutter(setup.arrangement, nearby, member, generator), []
         for cells in cutter.rounds(counts[member], searcher.valid[member]):
             slices, sites = np.divmod(cells, len(nearby.sites.points))
-            coordinates = iter(nearby.sites.coordinates[sites].T)
-            columns = {
-                a.name: [next(coordinates) for _ in a.coordinates] for a in setup.arrangement.site_axes
-            }
+            columns = by_axis(setup.arrangement.site_axes, nearby.sites.coordinates[sites].T)
             rounds.append((slices, sites, *searcher.search(member, columns, np.arange(len(cells)), slices)))
         slices, sites, *arrays = (np.concatenate(column) for column in zip(*rounds, strict=True))
         picks = Picks(*arrays)
@@ -96,18 +85,58 @@ def _members(
             yield Held(nearby, member, slices[usable], sites[usable], some_picks(picks, usable), part)
 
 
-def _positions(nearby: Nearby) -> np.ndarray:
-    """The coordinates (slices, lines) of every slice."""
-    mesh = [column.ravel() for column in np.meshgrid(*nearby.lines, indexing="ij")]
-    return np.stack(mesh, axis=1) if mesh else np.empty((1, 0))
+def left_out(setup: Setup, known: Known, cells: np.ndarray, hidden: np.ndarray) -> Kriged:
+    """Particular cells, by flat index, each kriged without itself and without those that are `hidden`."""
+    values, mask = known.values.astype(np.float64), np.zeros(known.values.shape, dtype=np.bool_)
+    values.flat[hidden], mask.flat[cells] = np.nan, True
+    prepared = prepare(setup, replace(known, values=values))
+    kriged = predict(setup, prepared, Wanted(known.layout, mask, known.drift), np.float64)[0]
+    return Kriged._make(None if array is None else array.flat[cells] for array in kriged)
 
 
-def table_of(held: Held) -> np.ndarray:
-    """Coordinates, value, noise and drift of the neighbours and, last, of the held-out cell."""
-    nearby, picks = held.nearby, held.picks
-    sites, slices = np.column_stack([picks.sites, held.sites]), np.column_stack([picks.slices, held.slices])
-    everyone = Picks(sites.astype(np.int32), slices.astype(np.int32), np.full(len(sites), sites.shape[1]))
-    arrays = (nearby.values, np.zeros((1, 1, 1)) if nearby.noise is None else nearby.noise, *nearby.drift)
-    gathered = np.stack([gather(nearby.member(array, held.member), everyone) for array in arrays], axis=-1)
-    positions = (nearby.sites.coordinates[sites], _positions(nearby)[slices])
-    return np.concatenate([*positions, np.nan_to_num(gathered)], axis=-1)
+def run_trials(
+    setup: Setup,
+    parts: list[Known],
+    cells: int | list[Held],
+    dry: float | None = None,
+    secondary: Callable[[Held], Sequence[Neighbors]] = lambda held: (),
+) -> list[Trials]:
+    """Trials of the parts' values, and the same ones for each of their `draws`.
+
+    `cells` are those that were held out of the same parts before, or roughly how many to hold out now.
+    Those in a slice whose other values all equal `dry` are left out, since such a slice needs no kriging.
+    `secondary` gives their neighbours of other variables.
+    """
+    if isinstance(cells, int):
+        cells = held_out_cells(setup, parts, cells, seed=1)
+    else:
+        sources = [
+            order_nearby(setup, part, index_sites(setup, part.layout), searched=False) for part in parts
+        ]
+        cells = [replace(held, nearby=sources[held.part]) for held in cells]
+    columns = [_kriged(setup, held, dry, secondary(held)) for held in cells]
+    observed, kriged, variance, roughness = (np.concatenate(column) for column in zip(*columns, strict=True))
+    values = sum(int(np.count_nonzero(~np.isnan(part.values))) for part in parts)
+    size = min(len(variance), values, _PER_SITE * setup.arrangement.site_count)
+    trials = Trials(observed, kriged, variance, roughness, size).select(variance > 0)
+    return [
+        replace(trials, observed=own, kriged=estimate, roughness=rough)
+        for own, estimate, rough in zip(trials.observed.T, trials.kriged.T, trials.roughness.T, strict=True)
+    ]
+
+
+def _kriged(
+    setup: Setup, held: Held, dry: float | None, secondary: Sequence[Neighbors]
+) -> tuple[np.ndarray, ...]:
+    """The arrays of `Trials`. All but the variance have a column for each field."""
+    nearby, member, at_cells = held.nearby, held.member, held.at_cells
+    points = np.hstack([nearby.sites.points[held.sites], nearby.slice_points[held.slices]])
+    support = point_support(setup, points, at_cells(nearby.drift))
+    solution = MovingSolver(setup, nearby).solve(member, held.picks, support, secondary)
+    observed, variance = at_cells(nearby.fields), solution.variance * setup.sill
+    if nearby.noise is not None:
+        variance = variance + at_cells([nearby.noise])[:, 0]
+    if dry is not None and nearby.lines:
+        wet = np.count_nonzero(nearby.values[member] > dry, axis=1)[held.slices] - (observed[:, 0] > dry)
+        variance = np.where(wet > 0, variance, 0.0)
+    return observed, solution.estimates, variance, solution.roughness

@@ -9,6 +9,8 @@ import numpy as np
 from xvariography.engine.core.arrangement import Arrangement
 from xvariography.engine.core.arrays import Index, Known
 from xvariography.engine.core.nearby import sort_positions
+from xvariography.errors import XVariographyError
+from xvariography.geometry.observations import Layout
 
 _WHOLE = 2_000_000  # cells
 _WINDOW_CELLS = 200_000
@@ -64,3 +66,27 @@ def _windows(known: Known, arrangement: Arrangement) -> Iterator[Index]:
             start = int(share * (sizes[dim] - lengths[dim] + 1))
             index[dim] = np.sort(order[start : start + lengths[dim]])
         yield {dim: slice(p[0], p[-1] + 1) if p[-1] - p[0] < len(p) else p for dim, p in index.items()}
+
+
+def boxes(layout: Layout, most_cells: int) -> list[dict[str, slice]]:
+    """All of a small array, or three boxes along the diagonal of a large one."""
+    lengths = list(layout.shape)
+    while prod(lengths) > most_cells:
+        lengths[np.argmax(lengths)] = -(-max(lengths) // 2)
+    sides = list(zip(layout.dims, layout.shape, lengths, strict=True))
+    return [
+        {dim: slice(start := int(share * (size - length)), start + length) for dim, size, length in sides}
+        for share in ((0.5,) if tuple(lengths) == layout.shape else (0.5, 0.15, 0.85))
+    ]
+
+
+def checked_count(parts: list[Known]) -> int:
+    """The number of valid values, once one batch member is known to have enough."""
+    most = max((part.most_valid() for part in parts), default=0)
+    needed = 1 + 2 * max([1, *(len(part.drift) for part in parts)])
+    if most < needed:
+        raise XVariographyError(
+            f"Fitting a model needs at least {needed} valid values, but found {most}. "
+            "Check the selection and the missing values, or pass a model."
+        )
+    return sum(int(np.count_nonzero(~np.isnan(part.values))) for part in parts)

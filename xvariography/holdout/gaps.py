@@ -23,6 +23,9 @@ _WITHOUT_LINES = {"value": 0.5, "cloud": 0.5}
 _OWN_SHARE, _COPIES = 0.6, 24
 _LARGEST_CLOUD = 2_000  # sites, and a tenth of all
 _HIDDEN_AT_ONCE = 0.06  # of the valid values
+_OUTAGES = (1, 3, 10, 30, 100)  # the lengths of one station's outages in a record, in steps
+_OUTAGE_SHARE = 0.02  # of the values in outages of each length, and of the times at which all stations fail
+_MOST_SCORED = 8_000
 
 _Gap = tuple[np.ndarray, np.ndarray]  # the flat indices of its cells, and of those to predict
 
@@ -138,3 +141,28 @@ class Cutter:
         size = min(int(2 * (largest / 2) ** np.sqrt(self._generator.random())), tree.n)
         radius = tree.query(tree.data[site], [size])[0][0] * (1 + 1e-6)
         return np.array(tree.query_ball_point(tree.data[site], radius, return_sorted=True))
+
+
+def outages(valid: np.ndarray, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of a table of times by stations: the cells to hide, and those of them to score.
+
+    A record's regressions must be fitted without the hidden values, so these gaps are all cut at once.
+    `stations` lists the columns in a fixed order.
+    """
+    random, valid = np.random.default_rng(0), valid[:, stations]
+    hidden, (rows, columns) = np.zeros_like(valid), np.nonzero(valid)
+    for length in (min(length, len(valid) // 6) for length in _OUTAGES):
+        for cell in random.permutation(len(rows))[: int(np.ceil(_OUTAGE_SHARE * len(rows) / length))]:
+            hidden[rows[cell] : rows[cell] + length, columns[cell]] = True
+    for row in random.permutation(len(valid))[: round(_OUTAGE_SHARE * len(valid) / 2)]:
+        hidden[row : row + random.choice([1, 1, 1, 2, 5])] = True
+    hidden &= valid
+    scored = hidden & (random.random(hidden.shape) * hidden.sum() < _MOST_SCORED)
+    return hidden[:, np.argsort(stations)], scored[:, np.argsort(stations)]
+
+
+def some_valid(values: np.ndarray, count: int) -> np.ndarray:
+    """A seeded mask of up to `count` valid cells."""
+    cells, mask = np.flatnonzero(~np.isnan(values)), np.zeros(values.shape, dtype=np.bool_)
+    mask.flat[np.random.default_rng(0).choice(cells, min(count, len(cells)), replace=False)] = True
+    return mask

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from xvariography.engine.graph.mapper import chunked_like
-from xvariography.errors import XVariographyError, warn
+from xvariography.errors import XVariographyError, warn, warn_from_task
 from xvariography.geometry.axes import HORIZONTAL_ROLES
 from xvariography.io.read.detection import candidates
 from xvariography.io.read.placement import axis_placement, horizontal_axis
@@ -14,7 +14,6 @@ from xvariography.io.read.shapes import Shapes, as_shapes
 from xvariography.io.read.shores import in_water
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import own_target
-from xvariography.runtime.task_warnings import warn_from_task
 
 _LEAST_MESH = 1000  # Fewer places along one dimension are stations, and an empty station is no land.
 _LAZY_TIMES = 6  # of a lazy record, that are read to find land

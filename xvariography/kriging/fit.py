@@ -1,26 +1,47 @@
 """Fitting a model to a variogram or to data, with no starting values."""
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Literal, overload
 
+import dask
+import numpy as np
+
+from xvariography.bases.drift import drift_columns
+from xvariography.distribution.circle import nearest_turn
 from xvariography.empirical.estimation import Estimator
 from xvariography.empirical.grouping import By
+from xvariography.empirical.result import held_variogram
 from xvariography.empirical.variogram import Lags, Tolerance
 from xvariography.errors import XVariographyError
 from xvariography.fitting.comparison import best_family
 from xvariography.fitting.coregionalization import fit_several, holds_several
+from xvariography.fitting.least_squares.description import describing_model
 from xvariography.fitting.problems.keywords import FitKeywords
 from xvariography.fitting.problems.posing import for_each_group
 from xvariography.fitting.problems.prepared import Problem
+from xvariography.holdout.excerpts import boxes
+from xvariography.holdout.gaps import some_valid
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.source import Source
-from xvariography.kriging.predictive import fit_predictive
+from xvariography.io.read.target import own_target
+from xvariography.kriging.results import read_off
 from xvariography.models.anisotropy import Anisotropy
 from xvariography.models.base import Model
-from xvariography.plan.options import KrigingKeywords
+from xvariography.models.display import amount
+from xvariography.models.reach import practical_range
+from xvariography.plan.making import make_plan
+from xvariography.plan.options import KrigingKeywords, Options
+from xvariography.plan.plan import Plan
+from xvariography.plan.planner import Purpose
+from xvariography.plan.reading.pairing import source_for
+from xvariography.plan.run import predict
 
 Kernels = Mapping[str, str | Sequence[str]] | str | Sequence[str] | None
+_SHARED = ("axes", "neighbors", "drift", "error", "barrier")  # keywords of both `fit` and `krige`
+_SCORED, _MOST_CELLS = 2_000, 2_000_000
+_FAMILY = {"family": "product_sum", "order": "auto", "norm": "euclidean"}  # the defaults that are not None
 
 
 @overload
@@ -152,3 +173,53 @@ def fit(  # type: ignore[misc]
 
 def _solve(problem: Problem) -> Model:
     return best_family(problem) if problem.options.family == "auto" else problem.solve(problem.options)
+
+
+def fit_predictive(
+    data: Any, variable: Hashable | None, request: FitKeywords, kriging: Mapping[str, Any]
+) -> Model:
+    """The model that `krige` fits to these data with these keywords."""
+    if held_variogram(data) is not None:
+        raise XVariographyError("method='predictive' needs the data themselves, not their variogram.")
+    request.refuse_all_but(set(_SHARED), "with method='predictive'")
+    given = [
+        name for name, value in request.model.items() if value is not None and value != _FAMILY.get(name)
+    ]
+    if unused := given + [name for name in ("model", "window") if kriging.get(name) is not None]:
+        raise XVariographyError(f"{unused[0]}= has no meaning with method='predictive'. Leave it out.")
+    shared = {name: getattr(request, name) for name in _SHARED if getattr(request, name) is not None}
+    options = replace(Options.of({**shared, **kriging}), chunks=None, block=None, trend=False)
+    source = source_for(data, variable, options)
+    plan = make_plan(source, own_target(source), options, purpose=Purpose(skip_own=True))
+    for box in boxes(source.layout, _MOST_CELLS):
+        part = source.select({dim: np.arange(run.start, run.stop) for dim, run in box.items()})
+        part = part.with_values(np.asarray(part.array.data))
+        if np.count_nonzero(~np.isnan(part.values)) > 1:
+            return _scored(_with_ranges(plan.model, part, options), part, plan)
+    return plan.model
+
+
+def _with_ranges(model: Model, source: Source, options: Options) -> Model:
+    """The model, carrying how far the field's correlation reaches. None stands for beyond the longest lag."""
+    rough = describing_model(source.observations, dask.compute(*drift_columns(options.drift, source, source)))
+    if rough is None or rough.report is None:
+        return model
+    flat, unseen = rough._lower(source.layout.axes), rough.report.no_sill
+    ranges = {axis.name: None if axis.name in unseen else practical_range(flat, axis) for axis in flat.axes}
+    return model._attach("predictive", "", ranges=ranges)
+
+
+def _scored(model: Model, source: Source, plan: Plan) -> Model:
+    """The model, carrying its error on some values that are left out one at a time."""
+    mask = some_valid(source.values, _SCORED)
+    prediction = predict(plan.on(source, own_target(source), mask))
+    results, observed = read_off(prediction.select(mask), plan.options), source.values[mask]
+    errors = results["estimate"] - observed
+    if prediction.circle:
+        errors = nearest_turn(errors, 0.0, prediction.circle[1])
+    if not len(errors := errors[~np.isnan(errors)]):
+        return model
+    rmse = float(np.sqrt(np.mean(np.square(errors, dtype=np.float64))))
+    units = source.array.attrs.get("units")
+    summary = f"RMSE {amount(rmse, units)} on {len(errors):,} values, each left out alone"
+    return model._attach("held_out", summary, rmse=rmse, count=len(errors))

@@ -8,17 +8,16 @@ import xarray as xr
 
 from xvariography.errors import XVariographyError
 from xvariography.io.read.containers import Data
-from xvariography.io.read.source import Source
-from xvariography.io.read.target import Target, own_target
+from xvariography.io.read.target import own_target
 from xvariography.kriging.cells_to_fill import cells_to_fill
 from xvariography.kriging.result_size import check_fits_in_memory
 from xvariography.kriging.results import Results, read_off, results_dataset, with_observed
+from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
-from xvariography.plan.pipeline import estimate_field
-from xvariography.plan.prediction import Prediction
-from xvariography.plan.reading.areas import with_polygons
+from xvariography.plan.plan import Plan
 from xvariography.plan.reading.pairing import pair_for, source_for
 from xvariography.plan.reading.request import as_field
+from xvariography.plan.run import predict
 
 
 def krige(
@@ -110,10 +109,9 @@ def krige(
     """
     chosen = Options.of(options)
     source, target = pair_for(source_for(data, variable, chosen, quiet=True), to, chosen, areas=True)
-    chosen = with_polygons(chosen, target)
     check_fits_in_memory(target, chosen)
-    prediction = estimate_field(source, target, chosen)
-    return _dataset(source, target, prediction, read_off(prediction, chosen), chosen)
+    plan = make_plan(source, target, chosen)
+    return _dataset(plan, read_off(predict(plan), chosen))
 
 
 def interpolate_na(
@@ -159,14 +157,14 @@ def interpolate_na(
     target, values = own_target(source), source.array.data
     gaps = np.isnan(values)
     wanted = cells_to_fill(source, gaps, where, may_read=chosen.model is None)
-    prediction = estimate_field(source, target, chosen, wanted)
+    plan = make_plan(source, target, chosen, wanted)
     error = 0.0 if chosen.error is None else as_field("error", chosen.error, source)
-    results = with_observed(prediction, chosen, gaps, values, error)
-    return _dataset(source, target, prediction, results, chosen)
+    return _dataset(plan, with_observed(predict(plan), chosen, gaps, values, error))
 
 
-def _dataset(
-    source: Source, target: Target, prediction: Prediction, results: Results, options: Options
-) -> xr.Dataset:
-    dataset = results_dataset(source, target, results, options, options.recorded(prediction.model, {}))
-    return dataset.assign({f"{source.name}_{suffix}": extra for suffix, extra in prediction.extras.items()})
+def _dataset(plan: Plan, results: Results) -> xr.Dataset:
+    source = plan.source
+    dataset = results_dataset(source, plan.target, results, plan.options, plan.recorded({}))
+    units = None if plan.inverse.scale or plan.applied.circle else source.array.attrs.get("units")
+    maps = plan.local.maps(source, units) if plan.local else {}
+    return dataset.assign({f"{source.name}_{suffix}": each for suffix, each in maps.items()})

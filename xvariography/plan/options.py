@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any, Literal, TypeAlias, TypedDict
 
@@ -12,7 +12,9 @@ import xarray as xr
 
 from xvariography.bases.drift import Drift
 from xvariography.distribution.limits import read_limits
+from xvariography.distribution.stored import Distribution
 from xvariography.distribution.summary import read_levels
+from xvariography.engine.core.method import DEFAULT_NEIGHBORS
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.containers import Data
@@ -20,10 +22,8 @@ from xvariography.io.read.detection import AxesLike
 from xvariography.models.base import Model
 from xvariography.models.storage import ATTRIBUTE
 
-DEFAULT_NEIGHBORS = 40
-
 Secondary: TypeAlias = str | Data | Sequence[str | Data] | None
-Field = float | str | xr.DataArray
+FieldLike = float | str | xr.DataArray
 
 
 class KrigingKeywords(TypedDict, total=False):
@@ -37,10 +37,10 @@ class KrigingKeywords(TypedDict, total=False):
     radius: Any
     max_per_sector: int | None
     search: Literal["auto", "informative", "nearest"]
-    mean: Field | tuple[Field, Field] | None
+    mean: FieldLike | tuple[FieldLike, FieldLike] | None
     drift: Drift
     trend: bool
-    error: Field | None
+    error: FieldLike | None
     filter_nugget: bool | str | Sequence[str]
     block: bool | str | Sequence[str] | Mapping[str, Any] | None
     window: Mapping[str, Any] | None
@@ -66,10 +66,10 @@ class Options:
     radius: Any = None
     max_per_sector: int | None = None
     search: Literal["auto", "informative", "nearest"] = "auto"
-    mean: Field | tuple[Field, Field] | None = None
+    mean: FieldLike | tuple[FieldLike, FieldLike] | None = None
     drift: Drift = None
     trend: bool = False
-    error: Field | None = None
+    error: FieldLike | None = None
     filter_nugget: bool | str | Sequence[str] = False
     block: bool | str | Sequence[str] | Mapping[str, Any] | None = None
     window: Mapping[str, Any] | None = None
@@ -118,26 +118,32 @@ class Options:
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> "Options":
-        """Options from a user's keywords."""
+        """Options from a user's keywords. A model brings the transform that it was fitted with."""
         names = [field.name for field in fields(cls)]
         for name in keywords:
             if name not in names:
                 raise TypeError(f"Unexpected keyword {name!r}. The kriging keywords are: {', '.join(names)}.")
-        own: dict[str, Any] = {"search": "informative"} if "neighbors" in keywords else {}  # even if it is 40
-        return cls(**own | dict(keywords))
+        options = cls(**keywords)
+        stored = Distribution.of(options.model)
+        if stored is None or stored.transform is None:
+            return options
+        if options.transform not in (None, stored.transform):
+            raise XVariographyError(
+                f"The model was fitted with transform={stored.transform!r}, but transform is "
+                f"{options.transform!r}. Leave out one of the two."
+            )
+        return replace(options, transform=stored.transform)
 
-    @property
-    def may_share(self) -> bool:
-        """Whether nothing speaks of a target's own neighbourhood, so that targets may share one."""
-        own = (self.neighbors, self.min_neighbors, self.radius, self.max_per_sector, self.secondary)
-        return self.search == "auto" and own[:2] == (DEFAULT_NEIGHBORS, 1) and all(o is None for o in own[2:])
+    def given(self, *names: str) -> list[str]:
+        """Those of some options that ask for anything. A degree of 0 does."""
+        return [
+            name for name in names if getattr(self, name) is not None and getattr(self, name) is not False
+        ]
 
     def recorded(self, model: Model, further: Mapping[str, Any]) -> dict[str, str]:
         """A result's attributes: the model, the neighbourhood, other choices off their default, and more."""
         always, never = ("neighbors", "search"), ("model", "axes", "chunks")
         given = vars(self) | {"barrier": None if self.barrier is None else model._attached("barrier")}
-        if self.search == "auto" and not (self.may_share and model._attached("tiles")):
-            given["search"] = "informative"
         chosen = {
             field.name: plain(given[field.name])
             for field in fields(self)

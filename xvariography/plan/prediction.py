@@ -1,7 +1,6 @@
 """A kriged field as distributions on a target's layout, before any result is read off them."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import dask
@@ -10,7 +9,6 @@ import numpy as np
 from xvariography.distribution.circle import Circle
 from xvariography.distribution.predictive import Family
 from xvariography.engine.core.arrays import Kriged
-from xvariography.models.base import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,23 +19,19 @@ class Prediction:
     ----------
     kriged
         Location and standard error on the family's scale.
-    plain
-        The same as the covariance alone gives them. Realisations vary about these.
     rows
         The slices of a scale that differs between them.
     circle
         Set if the values are directions.
-    extras
-        Further labelled variables for the result, by the suffix of their names.
+    of_terms
+        The share of the variance that comes from kriging cycles and trends to new sites, if any does.
     """
 
     kriged: Kriged
-    plain: Kriged
     family: Family
     rows: Any
     circle: Circle | None
-    model: Model
-    extras: Mapping[str, Any] = field(default_factory=dict)
+    of_terms: Any = None
 
     def select(self, cells: np.ndarray) -> "Prediction":
         """The distributions where `cells` is true, computed and in flat arrays."""
@@ -45,13 +39,17 @@ class Prediction:
         def picked(array: Any) -> Any:
             return None if array is None else np.broadcast_to(array, cells.shape)[cells]
 
-        kriged, plain = (Kriged(*map(picked, own)) for own in dask.compute(self.kriged, self.plain))
+        kriged = Kriged(*map(picked, dask.compute(self.kriged)[0]))
         rows = picked(self.rows) if np.size(self.rows) > 1 else np.ravel(self.rows)
-        return replace(self, kriged=kriged, plain=plain, rows=rows)
+        return replace(self, kriged=kriged, rows=rows, of_terms=None)
 
     def with_noise(self, noise: Any) -> "Prediction":
         """The distributions of measurements whose errors have this standard deviation."""
-        error = np.hypot(self.kriged.standard_error, noise)
+        if not np.any(noise):
+            return self
+        scale = self.family.scale
+        values = scale.backward(np.maximum(self.kriged.estimate, scale.least), self.rows)
+        error = np.hypot(self.kriged.standard_error, scale.noise(values, noise, self.rows))
         return replace(self, kriged=self.kriged._replace(standard_error=error))
 
     @property

@@ -2,9 +2,13 @@
 
 The tiles depend on the coordinates and the model alone, never on the chunks that a user asks for,
 so that not even rounding changes with those.
+
+With U an unconditional realisation, U − (U kriged from its values at the observations) is a draw of
+the kriging error. Divided by its standard error, it ranks a realisation in the target's distribution.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from math import prod
 from typing import Any
@@ -16,11 +20,11 @@ from dask.task_spec import Task
 
 from xvariography.engine.core.arrays import Known, Wanted
 from xvariography.engine.core.setup import Setup
+from xvariography.engine.core.task import Prepared, predict
 from xvariography.engine.graph.builder import Builder
 from xvariography.engine.graph.chunking import Chunks, choose_chunks
 from xvariography.engine.graph.mapper import Loader, Mapper, chunk_regions
 from xvariography.engine.graph.reach import Region
-from xvariography.simulation.conditioning import condition, observe
 from xvariography.simulation.field import Field
 
 _TILE_CELLS = 1 << 18
@@ -42,7 +46,7 @@ def unconditional_graph(field: Field, wanted: Wanted, count: int, group: int) ->
 def conditional_graph(
     field: Field, setup: Setup, known: Known, wanted: Wanted, count: int, group: int
 ) -> da.Array:
-    """The same, conditioned on observations. A task reads only those within its reach."""
+    """Their normal scores, conditioned on observations. A task reads only those within its reach."""
     small = prod(wanted.layout.shape) <= _TILE_CELLS // 4 and prod(known.layout.shape) <= _GROUP_CELLS
     tiles = choose_chunks(
         setup.arrangement, known.layout, wanted.layout, -1 if small else None, 1.0, count=None
@@ -52,7 +56,7 @@ def conditional_graph(
 
     def task(tile: Region, numbers: range) -> tuple[Any, ...]:
         prepared = mapper.prepared(tile, numbers, partial(Task, None, observe, shared, numbers))
-        return condition, shared, numbers, mapper.wanted.task(tile), mapper.setup, prepared
+        return scores, shared, numbers, mapper.wanted.task(tile), mapper.setup, prepared
 
     in_reach = (_cells(mapper.region(tile), known) for _, tile in chunk_regions(wanted.layout.dims, tiles))
     return _array(builder, wanted, tiles, _groups(count, group, max(prod(map(max, tiles)), *in_reach)), task)
@@ -81,3 +85,23 @@ def _array(
 
 def _draw(field: Field, numbers: range, wanted: Wanted) -> np.ndarray:
     return np.where(True if wanted.mask is None else wanted.mask, field.draw(wanted.layout, numbers), np.nan)
+
+
+def observe(field: Field, numbers: Sequence[int], known: Known) -> Known:
+    """The observations with some realisations drawn at them, nuggets and measurement errors included."""
+    draws = replace(field, filtered=frozenset()).draw(known.layout, numbers)
+    if known.noise is not None:
+        for draw, number in zip(draws, numbers, strict=True):
+            draw += np.sqrt(np.maximum(known.noise, 0)) * field.noise(known.layout, number)
+    return replace(known, draws=tuple(draws))
+
+
+def scores(
+    field: Field, numbers: Sequence[int], wanted: Wanted, setup: Setup, prepared: Prepared | None
+) -> np.ndarray:
+    """The normal scores of those realisations at the targets. They are 0 where there is no error."""
+    if prepared is None:
+        return np.full((len(numbers), *wanted.layout.shape), np.nan)
+    kriged, kriged_draws = predict(setup, prepared, wanted, np.float64)
+    errors = field.draw(wanted.layout, numbers) - kriged_draws
+    return errors / np.where(kriged.standard_error == 0, np.inf, kriged.standard_error)

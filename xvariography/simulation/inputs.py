@@ -14,9 +14,7 @@ from xvariography.io.read.detection import candidates, choose_variable, measured
 from xvariography.io.read.matching import target_dataset
 from xvariography.io.read.shores import STAND_IN
 from xvariography.plan.options import Options
-from xvariography.plan.stages.temporal import is_set
 from xvariography.plan.stages.transforms import is_learned
-from xvariography.plan.stages.treatment import transform_for
 from xvariography.runtime.counts import checked_seed, whole_number
 
 _REFUSED = {
@@ -24,10 +22,10 @@ _REFUSED = {
     "trend": "Estimate the trend with krige.",
     "quantiles": "Take quantiles of the realisations, or pass it to krige.",
     "exceedance": "Count the realisations above the threshold, or pass it to krige.",
-    "window": "A realisation follows one model. Simulate each region or period with its own.",
 }
 _NEED_CONDITIONING = {
     "drift": "Give the trend as mean=, which krige(trend=True) can estimate.",
+    "window": "Windows are fitted to observations, which play no part. Simulate each with its own model.",
     "error": "It describes observations, which play no part. Leave it out.",
 }
 
@@ -37,7 +35,7 @@ def check_options(options: Options, realizations: Any, seed: Any, conditional: b
     whole_number("realizations", realizations)
     checked_seed(seed)
     for name, advice in _REFUSED.items():
-        if is_set(getattr(options, name)):
+        if options.given(name):
             raise XVariographyError(f"simulate takes no {name}. {advice}")
     for name, advice in _NEED_CONDITIONING.items():
         if not conditional and getattr(options, name) is not None:
@@ -64,7 +62,7 @@ def stand_in(
         sizes, attrs = template.sizes, {k: v for k, v in template.attrs.items() if not k.startswith("valid_")}
     else:
         name, sizes, attrs = str(variable or UNNAMED), _position_sizes(dataset), {}
-        if options.model is not None and options.model.value_units and not transform_for(options):
+        if options.model is not None and options.model.value_units and not options.transform:
             attrs["units"] = options.model.value_units
     shape = tuple(sizes.values())
     lazy = options.chunks is not None or any(v.chunks is not None for v in dataset.variables.values())

@@ -4,15 +4,13 @@ from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Unpack, cast
 
-import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xvariography.engine.core.arrays import Wanted
 from xvariography.engine.graph.chunking import requested_chunks
 from xvariography.engine.graph.mapper import chunked_like
-from xvariography.engine.graph.run import checked_setup, krige_arrays
+from xvariography.engine.graph.run import checked_setup
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.version import FORMAT_VERSION, VERSION_ATTRIBUTE
 from xvariography.io.read.containers import Data
@@ -21,21 +19,19 @@ from xvariography.io.read.target import Target, own_target
 from xvariography.io.workers import computed
 from xvariography.io.write.output import REALIZATION, realization_array
 from xvariography.kriging.result_size import check_fits_in_memory
+from xvariography.models.base import Model
 from xvariography.models.flat import FlatModel
+from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
-from xvariography.plan.pipeline import estimate_field, fit_known, fit_record
-from xvariography.plan.reading.checks import within_limits
+from xvariography.plan.plan import Plan
+from xvariography.plan.planner import Purpose
 from xvariography.plan.reading.pairing import pair_for, source_for
-from xvariography.plan.reading.request import Request, chunks_for, read_request
 from xvariography.plan.reading.secondary import refuse_secondary
-from xvariography.plan.stages.positions import position_errors
-from xvariography.plan.stages.temporal import TemporalTerms
-from xvariography.plan.stages.transforms import transformed
-from xvariography.plan.stages.treatment import transform_for
+from xvariography.plan.run import predict
 from xvariography.simulation.field import Field, numbered
 from xvariography.simulation.graph import conditional_graph, unconditional_graph
 from xvariography.simulation.inputs import check_options, check_without_values, stand_in
-from xvariography.simulation.marginals import as_predicted, in_data_units, unconditional_options
+from xvariography.simulation.marginals import NO_DIRECTIONS, at_scores, in_data_units, unconditional_options
 
 
 def simulate(
@@ -85,111 +81,83 @@ def simulate(
     >>> fields.mean("realization").values.round(), fields.std("realization").values.round()
     (array([10., 12.]), array([0., 1.]))
     """
-    given = Options.of(options)
-    check_options(given, realizations, seed, conditional)
-    original, target, chosen = _read(data, variable, to, given, conditional)
+    chosen = Options.of(options)
+    check_options(chosen, realizations, seed, conditional)
+    source, target, chosen = _read(data, variable, to, chosen, conditional)
     check_fits_in_memory(target, chosen, realizations)
-    chosen = replace(chosen, transform=transform_for(chosen))
-    original = within_limits(original, chosen) if conditional else original
-    source, inverse = transformed(original, chosen)
-    request = read_request(source, target, chosen)
-    if chosen.model is None and not conditional:
-        chosen = unconditional_options(original, source.with_values(request.known.values), chosen)
-    fitted = fit_record(
-        fit_known(original, source, request.known, inverse, chosen), original, request, chosen
+    if not conditional and chosen.model is None:
+        chosen = unconditional_options(source, target, chosen)
+    plan = make_plan(source, target, chosen, purpose=None if conditional else Purpose(new_sites=True))
+    run = _Run(plan, int(seed), int(realizations), _result_chunks(plan, realizations))
+    values = run.conditional() if conditional else run.unconditional()
+    result = realization_array(
+        source, target, computed(values, "Simulating") if run.chunks is None else values
     )
-    model, treatment = fitted.model, fitted.treatment
-    chunks = _result_chunks(request, target, chosen, realizations)
-    batch_dims = [dim for dim in source.layout.batch_dims if dim in target.layout.dims]
-    run = _Run(int(seed), int(realizations), chunks, batch_dims)
-    flat = treatment.covariance(model)._lower(source.layout.axes)
-    method = replace(request.method, tame=treatment.tame)
-    request = replace(request, known=treatment.fields(request.known)[0], method=method)
-    values = run.conditional(request, flat) if conditional else run.unconditional(request, flat)
-    if inverse.temporal is not None:
-        values = run.with_terms(values, inverse.temporal, target, request, flat if conditional else None)
-    if conditional and (not treatment.is_plain or fitted.record or position_errors(target)):
-        lazily = replace(
-            chosen,
-            chunks=None if chunks is None else dict(zip(target.layout.dims, values.chunks[1:], strict=True)),
-        )
-        values = as_predicted(values, estimate_field(original, target, lazily, fitted=fitted))
-    else:
-        values = in_data_units(values, treatment, inverse.scale, target)
-    result = realization_array(original, target, values)
     further = {"seed": int(seed), "conditional": bool(conditional)}
-    result.attrs |= {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION), **given.recorded(model, further)}
-    return result if chunks is None else result.chunk(chunks)
+    result.attrs |= {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION), **plan.recorded(further)}
+    return result if run.chunks is None else result.chunk(run.chunks)
 
 
 @dataclass(frozen=True)
 class _Run:
-    """Which realisations to draw. They are computed at once if `chunks` is None."""
+    """Which realisations of a plan to draw, as lazy arrays. `chunks` is None if they are wanted at once."""
 
+    plan: Plan
     seed: int
     count: int
     chunks: dict[str, tuple[int, ...]] | None
-    batch_dims: list[str]
 
-    def unconditional(self, request: Request, model: FlatModel) -> Any:
+    def conditional(self) -> Any:
+        """Values from the distributions that the plan predicts, as correlated as its kriging errors are."""
+        plan, wanted, known = self.plan, self.plan.request.wanted, self.plan.fields[0]
+        model = plan.covariance._lower(known.layout.axes)
+        setup = checked_setup(known, wanted, model, plan.request.method)
+        arrays = self._numbered(known), self._numbered(wanted)
+        scores = conditional_graph(self._field(model), setup, *arrays, self.count, self._group)
+        tiles = dict(zip(wanted.layout.dims, scores.chunks[1:], strict=True))
+        prediction = predict(replace(plan, chunks=None if self.chunks is None else tiles))
+        if (share := prediction.of_terms) is not None and (temporal := plan.inverse.temporal):
+            further, share = self._of_terms(temporal.model, wanted), chunked_like(share[None], scores)
+            scores = np.sqrt(np.maximum(1 - share, 0)) * scores + np.sqrt(share) * further
+        return at_scores(scores, prediction)
+
+    def unconditional(self) -> Any:
         """Realisations about the given mean, or the data's."""
-        mean = np.nanmean(request.known.values, dtype=np.float64) if request.mean is None else request.mean
-        return _plus(self._drawn(self._field(request, model), request.wanted), mean)
+        plan, wanted, mean = self.plan, self.plan.request.wanted, self.plan.request.wanted_mean
+        if plan.applied.circle:
+            raise XVariographyError(NO_DIRECTIONS)
+        level = np.nanmean(plan.fields[0].values, dtype=np.float64) if mean is None else mean
+        values = _plus(self._drawn(self._field(plan.covariance._lower(wanted.layout.axes)), wanted), level)
+        if temporal := plan.inverse.temporal:
+            terms = temporal.at(wanted, None if self.chunks is None else values.chunks[1:])
+            if np.ndim(terms.variance):
+                values = values + self._of_terms(temporal.model, wanted) * np.sqrt(terms.variance)
+            values = _plus(values, terms.values)
+        return in_data_units(values, plan.family, wanted.layout)
 
-    def conditional(self, request: Request, model: FlatModel) -> Any:
-        """Realisations about the kriged values."""
-        setup = checked_setup(request.known, request.wanted, model, request.method)
-        known = replace(request.known, layout=numbered(request.known.layout, self.batch_dims))
-        field, wanted = self._field(request, model), self._numbered(request.wanted)
-        values = self._result(conditional_graph(field, setup, known, wanted, self.count, self._group))
-        return values if request.mean is None else _plus(values, request.mean)
+    def _of_terms(self, model: Model, wanted: Wanted) -> Any:
+        """Normal scores for the errors of cycles and trends that are kriged to new sites."""
+        across = model._lower([axis for axis in wanted.layout.axes if axis.name in model.axis_names])
+        return self._drawn(Field.of(across, (self.seed, 1)), wanted) / np.sqrt(across.sill)
 
-    def with_terms(
-        self,
-        values: Any,
-        temporal: TemporalTerms,
-        target: Target,
-        request: Request,
-        kriged_by: FlatModel | None,
-    ) -> Any:
-        """Add cycles and trends back, with the uncertainty that `krige` gives them."""
-        terms = temporal.at(target, request.wanted.mask, None if self.chunks is None else values.chunks[1:])
-        if kriged_by is not None:  # at the data's own sites, they widen the kriging error
-            center = self._result(
-                krige_arrays(request.known, request.wanted, kriged_by, request.method, "auto").estimate
-            )
-            errors = values - (center if request.mean is None else center + request.mean)
-            values = values + errors * np.where(terms.variance > 0, 0.0, np.sqrt(temporal.widening) - 1)
-        if np.ndim(terms.variance):  # at new sites, they are kriged themselves
-            across = temporal.model._lower(
-                [a for a in target.layout.axes if a.name in temporal.model.axis_names]
-            )
-            errors = self._drawn(Field.of(across, (self.seed, 1)), request.wanted)
-            values = values + errors * np.sqrt(terms.variance / across.sill)
-        return _plus(values, terms.values)
-
-    def _field(self, request: Request, model: FlatModel) -> Field:
-        return replace(Field.of(model, (self.seed, 0)), filtered=request.method.filtered)
+    def _field(self, model: FlatModel) -> Field:
+        return replace(Field.of(model, (self.seed, 0)), filtered=self.plan.request.method.filtered)
 
     @property
     def _group(self) -> int:
         return max((self.chunks or {}).get(REALIZATION, (self.count,)))
 
-    def _numbered(self, wanted: Wanted) -> Wanted:
-        return replace(wanted, layout=numbered(wanted.layout, self.batch_dims))
+    def _numbered(self, arrays: Any) -> Any:
+        dims = [dim for dim in self.plan.source.layout.batch_dims if dim in self.plan.target.layout.dims]
+        return replace(arrays, layout=numbered(arrays.layout, dims))
 
     def _drawn(self, field: Field, wanted: Wanted) -> Any:
-        return self._result(unconditional_graph(field, self._numbered(wanted), self.count, self._group))
-
-    def _result(self, graph: da.Array) -> Any:
-        return computed(graph, "Simulating") if self.chunks is None else graph
+        return unconditional_graph(field, self._numbered(wanted), self.count, self._group)
 
 
 def _plus(values: Any, term: Any) -> Any:
     """Add the same to every realisation."""
-    if dask.is_dask_collection(values):
-        return values + (chunked_like(term[None], values) if np.ndim(term) else term)
-    return np.add(values, term, out=values)
+    return values + (chunked_like(term[None], values) if np.ndim(term) else term)
 
 
 def _read(
@@ -213,14 +181,11 @@ def _read(
     return source, target, options
 
 
-def _result_chunks(
-    request: Request, target: Target, options: Options, count: int
-) -> dict[str, tuple[int, ...]] | None:
+def _result_chunks(plan: Plan, count: int) -> dict[str, tuple[int, ...]] | None:
     """The chunks that were asked for or inherited, or None if the result is to be computed."""
-    given = chunks_for(request, target.source, target, options)
+    given, layout = plan.chunks, plan.target.layout
     if given is None:
         return None
-    layout = target.layout
     if isinstance(given, int) and not isinstance(given, bool):
         given = dict.fromkeys(layout.dims, given)
     return requested_chunks(

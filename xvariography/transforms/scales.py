@@ -28,7 +28,7 @@ class Scale:
     """Functions of NumPy arrays, value by value. `rows` says which slice each value is in."""
 
     least = -np.inf  # of transformed values
-    positive = False  # whether it takes no negative values
+    floor = -np.inf  # of the values that it takes
 
     def rows(self, layout: Layout) -> np.ndarray:
         """The rows for the cells of a layout, to which they broadcast."""
@@ -45,10 +45,16 @@ class Scale:
     def limit(self, values: Any, rows: Any) -> np.ndarray:
         """Limits or thresholds on this scale. Unlike data, they may lie outside its domain."""
         values = np.broadcast_arrays(np.asarray(values, dtype=np.float64), rows)[0]
-        inside = np.isfinite(values) & ((values > 0) | (not self.positive))
+        inside = np.isfinite(values) & (values > self.floor)
         level = self.forward(np.where(inside, values, 1.0), rows)
         edge = np.where(values == 0, self.least, np.where(values > 0, np.inf, -np.inf))
         return np.where(inside, level, edge)
+
+    def noise(self, values: np.ndarray, error: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """A measurement error on this scale: the error times the slope across it, short of the floor."""
+        values = np.maximum(values, self.floor)
+        low, high = np.maximum(values - error, (values + self.floor) / 2), values + error
+        return error * (self.forward(high, rows) - self.forward(low, rows)) / np.maximum(high - low, 1e-300)
 
     def mean(self, values: np.ndarray, spread: np.ndarray, rows: np.ndarray) -> np.ndarray:
         """The mean, in the data's units, of normal variables whose variance is `spread`."""
@@ -69,11 +75,14 @@ class Identity(Scale):
     def backward(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return values
 
+    def noise(self, values: np.ndarray, error: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        return error
+
 
 class Logarithm(Scale):
     """The natural logarithm."""
 
-    positive = True
+    floor = 0.0
 
     def forward(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         _refuse(values <= 0, "log", "zero or less", "Add a constant, or use 'sqrt' or 'normal_score'.")
@@ -92,7 +101,7 @@ class Logarithm(Scale):
 class SquareRoot(Scale):
     """The square root."""
 
-    least, positive = 0.0, True
+    least = floor = 0.0
 
     def forward(self, values: np.ndarray, rows: np.ndarray) -> np.ndarray:
         _refuse(values < 0, "sqrt", "negative", "Clip them at zero, or use 'normal_score'.")
@@ -173,6 +182,12 @@ class NormalScores(Scale):
         below = np.fmin(place, len(_SCORES) - 2).astype(np.int64)
         low, high = self.quantiles[rows, below], self.quantiles[rows, below + 1]
         return low + (place - below) * (high - low)
+
+    def noise(self, values: np.ndarray, error: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """The quantiles rise in steps, so the slope is taken over a score each way. A pile has none."""
+        scores, usual = self.forward(values, rows), np.ptp(self.quantiles) / np.ptp(_SCORES)
+        slope = (self.backward(scores + 1, rows) - self.backward(scores - 1, rows)) / 2
+        return error / np.maximum(slope, usual / 10 + 1e-300)
 
     def mean(self, values: np.ndarray, spread: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return self._moments(values, np.maximum(spread, 0), rows)[0]

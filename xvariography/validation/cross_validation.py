@@ -13,18 +13,18 @@ from xvariography.io.read.containers import Data
 from xvariography.io.read.source import Source, read_source
 from xvariography.io.read.target import Target, own_target
 from xvariography.kriging.results import Results
-from xvariography.models.base import Model
+from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
-from xvariography.plan.pipeline import estimate_field, fit_source
+from xvariography.plan.plan import Plan
+from xvariography.plan.planner import Purpose
 from xvariography.plan.reading.pairing import pair_for, source_for
 from xvariography.plan.reading.request import as_field
+from xvariography.plan.run import predict
 from xvariography.plan.stages.transforms import is_learned
-from xvariography.plan.stages.treatment import transform_for
 from xvariography.runtime.progress import progress_bar
 from xvariography.validation.folds import LeaveOut, fold_numbers
 from xvariography.validation.record import with_held_out_record
-from xvariography.validation.scorecard import scorecard
-from xvariography.validation.scores import compared
+from xvariography.validation.scorecard import compared, scorecard
 from xvariography.validation.secondary import check_hiding, hiding, in_memory, secondary_folds, title_note
 
 _TRANSFORM_FOLDS = 10  # Refitting the transforms for each held-out value is too slow, so it is done per fold.
@@ -92,37 +92,36 @@ def cross_validate(
     if against is None:
         source, chosen = source.with_values(source.array.values), replace(chosen, chunks=None)
         target, observed = own_target(source), source.values
-        results, model = _held_out(source, chosen, leave_out, folds, seed, hide_secondary)
+        results, plan = _held_out(source, chosen, leave_out, folds, seed, hide_secondary)
     elif leave_out != "point" or folds is not None:
         raise XVariographyError(
             "against= predicts a second data set from all the data. Drop leave_out and folds."
         )
     else:
-        second = read_source(
-            against, source.name if not isinstance(against, xr.DataArray) else None, chosen.axes
-        )
+        name, axes = None if isinstance(against, xr.DataArray) else source.name, source.layout.axes
+        second = read_source(against, name, chosen.axes, keep=[axis.name for axis in axes])
         source, target = pair_for(source, second.dataset, chosen)
         target = replace(target, observed=True)
         factor = conversion(second.array.attrs.get("units"), source.array.attrs.get("units"))
         observed = np.broadcast_to(np.asarray(target.aligned(second.array)) * factor, target.layout.shape)
-        prediction = estimate_field(source, target, chosen, ~np.isnan(observed))
-        results, model = compared(prediction, observed, _noise(target, chosen), chosen), prediction.model
+        plan = make_plan(source, target, chosen, ~np.isnan(observed))
+        results = compared(predict(plan), observed, _noise(target, chosen), chosen)
     settings = {"leave_out": "nothing" if against is not None else leave_out, "folds": folds, "seed": seed}
     settings |= {"hide_secondary": hide_secondary} if source.secondary else {}
     if missed := np.count_nonzero(~np.isnan(observed) & np.isnan(results["estimate"])):
         warn(f"{missed} held-out values could not be predicted, and are not in the scores.")
-    card = scorecard(source, target, observed, results, chosen, chosen.recorded(model, settings))
-    return card.assign_attrs(title=card.title + title_note(source, model, hide_secondary))
+    card = scorecard(source, target, observed, results, chosen, plan.recorded(settings))
+    return card.assign_attrs(title=card.title + title_note(source, plan.model, hide_secondary))
 
 
 def _held_out(
     source: Source, options: Options, leave_out: LeaveOut, folds: int | None, seed: int, hide_secondary: bool
-) -> tuple[Results, Model]:
+) -> tuple[Results, Plan]:
     """Every valid value, predicted without its fold."""
     source = replace(source, secondary=tuple(map(in_memory, source.secondary)))
     layout, valid = source.layout, ~np.isnan(source.values)
     one_by_one = leave_out == "point" and folds is None
-    learned = is_learned(replace(options, transform=transform_for(options)))
+    learned = is_learned(options)
     if one_by_one and not learned:
         numbers = np.zeros((1,) * valid.ndim, dtype=np.int64)
     elif one_by_one:
@@ -131,9 +130,8 @@ def _held_out(
         numbers = fold_numbers(layout, leave_out, folds, seed)
     along = [dim for dim, size in zip(layout.dims, numbers.shape, strict=True) if size > 1]
     by_station = not one_by_one and len(along) == 1 and _holds_stations(source, along[0])
-    fitted = fit_source(source, options, new_sites=by_station)
-    fitted = with_held_out_record(fitted, source, options, numbers, one_by_one)
-    target = replace(own_target(source), chunks={})
+    target, purpose = own_target(source), Purpose(by_station, one_by_one, one_by_one and hide_secondary)
+    plan = with_held_out_record(make_plan(source, target, options, purpose=purpose), numbers)
     noise = np.broadcast_to(_noise(target, options), layout.shape)
     folds_of = secondary_folds(source, numbers) if hide_secondary and not one_by_one else ()
     whole: Results = {}
@@ -144,25 +142,21 @@ def _held_out(
             where = picked = out & valid
             visible = hiding(source, folds_of, number)
             if one_by_one:
-                part = estimate_field(
-                    source, target, options, where, fitted, out & learned, skip_secondary=hide_secondary
-                )
+                fold = plan.on(source, target, where, out & learned)
             elif by_station:  # exactly as if kriging to a new station
                 kept, held = (visible.select({along[0]: np.flatnonzero(side)}) for side in (~out, out))
                 picked = ~np.isnan(held.values)
-                part = estimate_field(kept, replace(own_target(held), chunks={}), options, picked, fitted)
+                fold = plan.on(kept, own_target(held), picked)
             else:
-                kept = visible.with_values(np.where(out, np.nan, source.values))
-                part = estimate_field(kept, target, options, where, fitted)
-            part = part.select(picked)
-            for name, array in compared(
-                part, source.values[where], noise[where], options, int(number)
-            ).items():
+                fold = plan.on(visible.with_values(np.where(out, np.nan, source.values)), target, where)
+            part = predict(fold).select(picked)
+            results = compared(part, source.values[where], noise[where], options, int(number))
+            for name, array in results.items():
                 if name not in whole:
                     whole[name] = np.full(array.shape[:-1] + layout.shape, np.nan)
                 whole[name][..., where] = array
             advance()
-    return whole, fitted.model
+    return whole, plan
 
 
 def _holds_stations(source: Source, dim: str) -> bool:

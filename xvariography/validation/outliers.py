@@ -20,11 +20,13 @@ from xvariography.io.read.source import Source
 from xvariography.io.read.target import own_target
 from xvariography.io.write.output import labelled
 from xvariography.kriging.results import read_off
+from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
-from xvariography.plan.pipeline import Fitted, estimate_field, fit_source
+from xvariography.plan.plan import Plan
+from xvariography.plan.planner import Purpose
 from xvariography.plan.reading.pairing import source_for
 from xvariography.plan.reading.request import as_field
-from xvariography.plan.stages.treatment import given
+from xvariography.plan.run import predict
 
 _FALSE_ALARM = 0.02  # the chance of any outlier among values that follow the model
 _SUSPECT = 3.0  # the score from which a value is kept from vouching for others
@@ -51,7 +53,7 @@ def flag_outliers(
         The size of score from which a value is an outlier. By default it grows with the number of values, so
         that data that follow the model seldom have any: 4.3 for a thousand, 5.6 for a million.
     **options
-        As in `krige`, except for `block`, `trend`, `quantiles`, `exceedance` and `secondary`.
+        As in `krige`, except for `block`, `trend`, `quantiles` and `exceedance`.
 
     Returns
     -------
@@ -70,7 +72,7 @@ def flag_outliers(
     (array([3]), array([13.]))
     """
     chosen = replace(Options.of(options), chunks=None)
-    if refused := given(chosen, ("block", "trend", "quantiles", "exceedance", "secondary")):
+    if refused := chosen.given("block", "trend", "quantiles", "exceedance"):
         raise XVariographyError(
             f"flag_outliers compares values with their neighbours, so it takes no {refused[0]}."
         )
@@ -94,7 +96,7 @@ def flag_outliers(
     result["outlier"].attrs = {"long_name": f"whether the score of {label} exceeds {threshold:.3g} in size"}
     result["score"].attrs = {"long_name": f"normal score of {label}, given its neighbours", "units": "1"}
     result["expected"].attrs["long_name"] = f"{label}, as predicted from its neighbours"
-    recorded = chosen.recorded(screen.fitted.model, {"threshold": float(threshold)})
+    recorded = screen.plan.recorded({"threshold": float(threshold)})
     about = {"Conventions": "CF-1.10", "title": f"Outliers of {source.name}"}
     return result.assign_attrs(about | {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION)} | recorded)
 
@@ -105,12 +107,11 @@ class _Screen:
     def __init__(self, source: Source, options: Options) -> None:
         self._source, self._options = source, options
         self.values, self.valid = source.array.values, ~np.isnan(source.array.values)
-        self.fitted = self._fit()
+        self.plan = self._planned()
 
     def run(self, threshold: float) -> np.ndarray:
         """The scores and the expected values (2, *shape)."""
-        treatment = self.fitted.treatment
-        hidden = self._outside(treatment.limits)
+        hidden = self._outside(self.plan.applied.limits)
         first = self._scores(self.valid, hidden)
         suspects = np.abs(first[0]) > min(_SUSPECT, threshold)
         for _ in range(_ROUNDS):  # a suspect that is cleared may vouch for the one next to it
@@ -118,14 +119,12 @@ class _Screen:
                 suspects = np.abs(self._scores(suspects, suspects)[0]) > threshold
         return self._scores(self.valid, suspects) if (suspects != hidden).any() else first
 
-    def _fit(self) -> Fitted:
+    def _planned(self) -> Plan:
         with warnings.catch_warnings():  # The result lists those values.
             warnings.filterwarnings("ignore", ".*(wild value|outside the limits)", XVariographyWarning)
-            fitted = fit_source(
-                self._without(self._outside(read_limits(self._options.limits))), self._options
-            )
-        # One wet gauge on a dry day is not impossible, and one wild value must not excuse the next.
-        return replace(fitted, treatment=replace(fitted.treatment, dry_spells=False, tame=None))
+            source = self._without(self._outside(read_limits(self._options.limits)))
+            purpose = Purpose(skip_own=True, screening=True)
+            return make_plan(source, own_target(source), self._options, purpose=purpose)
 
     def _outside(self, limits: Limits | None) -> np.ndarray:
         low, high = np.array(NO_LIMITS if limits is None else limits).astype(self.values.dtype)
@@ -136,11 +135,9 @@ class _Screen:
 
     def _scores(self, cells: np.ndarray, hidden: np.ndarray) -> np.ndarray:
         """Scores and expected values (2, *shape), which are NaN except at the cells."""
-        source, options = self._without(hidden | self._outside(self.fitted.treatment.limits)), self._options
-        target = replace(own_target(source), chunks={})
-        prediction = estimate_field(source, target, options, cells, self.fitted, np.zeros_like(cells)).select(
-            cells
-        )
+        source, options = self._without(hidden | self._outside(self.plan.applied.limits)), self._options
+        target = self.plan.target
+        prediction = predict(self.plan.on(source, target, cells)).select(cells)
         noise = 0.0 if options.error is None else np.asarray(as_field("error", options.error, target))
         prediction = prediction.with_noise(np.broadcast_to(noise, cells.shape)[cells])
         observed = self.values[cells].astype(np.float64)

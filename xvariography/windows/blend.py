@@ -2,10 +2,10 @@
 
 With weights w, the estimate is m = Σ wᵢ mᵢ and its variance (Σ wᵢ σᵢ)² + Σ wᵢ (mᵢ − m)². The first term
 takes the errors as fully correlated, since all windows draw on the same observations. The second widens
-the error where the local models disagree. Tiles need no blend: see `between.py`.
+the error where the local models disagree. Tiles need no blend: each gets one model from `Between`.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -17,12 +17,14 @@ from xvariography.engine.core.method import Flag, Method
 from xvariography.engine.core.setup import Setup
 from xvariography.engine.core.task import Prepared, factorized, predict
 from xvariography.engine.core.tiles.blend import krige_in_tiles
+from xvariography.engine.core.tiles.tiling import Tiling
+from xvariography.engine.core.tiles.workspace import parameters_of
 from xvariography.engine.graph.builder import Builder
 from xvariography.engine.graph.chunking import ChunksLike
 from xvariography.engine.graph.reach import Region, as_index, as_runs
 from xvariography.engine.graph.regions import Regions
 from xvariography.engine.graph.run import checked_setup, chunk_sizes, map_chunks
-from xvariography.windows.between import Between, tiles_can_follow
+from xvariography.geometry.observations import Layout
 from xvariography.windows.factors import Variants
 from xvariography.windows.lattice import Place, Windows
 from xvariography.windows.models import LocalModels
@@ -33,14 +35,10 @@ def krige_windows(
 ) -> Kriged:
     """As `krige_arrays`, with local models."""
     setup, lattice = checked_setup(known, wanted, local.variants.model, method), local.lattice
-    if setup.tiling and not tiles_can_follow(lattice, setup.tiling):
-        setup = replace(setup, tiling=None)
     sizes = chunk_sizes(setup, known, wanted, chunks)
     builder = Builder("krige-windows", None if chunks is None else (known, wanted, local, method, sizes))
-    shared, table = (
-        (builder.share(lattice), builder.share(local.variants)),
-        Regions(builder, local.table, (*lattice.dims, "")),
-    )
+    shared = (builder.share(lattice), builder.share(local.variants))
+    table = Regions(builder, local.table, (*lattice.dims, ""))
 
     def task(chunk: Region) -> tuple[Any, ...]:
         touched = lattice.touched(wanted.layout.select(as_index(chunk)))
@@ -95,7 +93,7 @@ def _blend(
         if not mask.any():
             continue
         fitted = local(place)
-        own = factorized(fitted, prepared.nearby) if fitted else prepared
+        own = factorized(fitted, prepared.nearby, *prepared.secondary) if fitted else prepared
         box = dict(zip(layout.dims, _box(mask), strict=True))
         kriged, _ = predict(fitted or setup, own, replace(wanted, mask=mask).select(box), dtype)
         blend.add(tuple(box.values()), take(weight, layout.dims, box), kriged, fitted is not None)
@@ -142,3 +140,43 @@ class _Blend:
         return Kriged(
             mean, error, np.where(total > 0, flag, Flag.MASKED), multiplier if method.multiplier else None
         )
+
+
+def tiles_can_follow(lattice: Windows, tiling: Tiling) -> bool:
+    """Whether the windows lie along the map and the lines alone, and further apart than a tile reaches."""
+    rulers = dict(zip(tiling.axis.coordinates, tiling.rulers, strict=True))
+    return all(
+        np.all(np.diff(along.positions) > rulers[along.name].extent)
+        if along.name in rulers
+        else along.axis.name in tiling.lines
+        for along in lattice.centers
+    )
+
+
+class Between:
+    """Gives `LocalParameters`: the weighted geometric mean of each number of the windows' models.
+
+    Any positive numbers make a valid model. `local` gives a window's setup, or None if it has too few values.
+    """
+
+    def __init__(self, lattice: Windows, setup: Setup, local: Callable[[Place], Setup | None]) -> None:
+        self._lattice, self._setup, self._local = lattice, setup, local
+        self._whole = parameters_of(setup, setup.sill)
+        self._logs: dict[Place, np.ndarray] = {}
+
+    def __call__(self, coordinates: Mapping[str, np.ndarray]) -> np.ndarray:
+        count = len(next(iter(coordinates.values())))
+        logs = np.zeros((count, len(self._whole)))
+        for place, weight in self._lattice.weights(Layout(("tile",), (count,), (), coordinates)):
+            near = np.flatnonzero(weight)
+            logs[near] += weight[near, None] * self._log_factors(place)
+        return self._whole * np.exp(logs)
+
+    def _log_factors(self, place: Place) -> np.ndarray:
+        if place not in self._logs:
+            local, whole = self._local(place), self._whole
+            own = np.full(len(whole), np.nan) if local is None else parameters_of(local, self._setup.sill)
+            self._logs[place] = np.log(
+                np.where(whole != 0, own, 1 + 0 * own) / np.where(whole != 0, whole, 1)
+            )
+        return self._logs[place]

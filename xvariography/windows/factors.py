@@ -6,19 +6,17 @@ of values held out in the window, under a wide log-normal prior around 1.
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
-from xvariography.fitting.form.lags import Lags, Scales
+from xvariography.engine.core.arrangement import by_axis
+from xvariography.fitting.form.lags import Lags
 from xvariography.fitting.form.parameters import Parameter, Space
-from xvariography.fitting.likelihood.conditional import FLOOR, Likelihood
-from xvariography.fitting.likelihood.sets import Sets
+from xvariography.fitting.likelihood.conditional import FLOOR, UNSCALED, Likelihood
+from xvariography.fitting.likelihood.sets import Sets, distance_axes
 from xvariography.fitting.minimize.optimizer import Quadratic, descend
 from xvariography.geometry.axes import Axis
-from xvariography.holdout.calibration import coverage_factor
-from xvariography.holdout.cells import Holdouts
 from xvariography.models.evaluator import assemble, covariance_of_chords
 from xvariography.models.flat import FlatModel, Leaf, Shape
 from xvariography.models.reach import nuggets, practical_range
@@ -54,7 +52,8 @@ class Variants:
             for mixture in self.model.mixtures
         }
         terms = tuple((w * variance, tuple(mixtures[m] for m in own)) for w, own in self.model.terms)
-        return FlatModel(self.model.axes, terms)
+        matrices = tuple(tuple(map(tuple, variance * np.array(each))) for each in self.model.matrices)
+        return FlatModel(self.model.axes, terms, matrices)
 
     def _leaf(self, leaf: Leaf, factors: Mapping[Axis, float]) -> Leaf:
         """Ranges grow with their factor at first, but level off at the window's width, or at double."""
@@ -65,13 +64,12 @@ class Variants:
         return replace(leaf, ranges=tuple(ranges))
 
 
-def fit_factors(variants: Variants, held: Holdouts, taper: np.ndarray, count: int) -> np.ndarray:
-    """The logarithms of the factors, from weighted held-out values, drawn from `count` distinct ones."""
-    sets = _along_distances(held.sets, variants.model)
-    # The weights add up to the number of independent values that would be as informative.
-    weights = taper * taper.sum() / (taper @ taper) * min(1.0, count / len(taper))
-    likelihood = Likelihood(replace(sets, weights=weights), None, Scales(1.0, {}, {}, frozenset()))
-    template: Any = _Slopes(variants, held.noise)
+def fit_factors(variants: Variants, sets: Sets, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """The logarithms of the factors from weighted held-out values, and their standardised errors."""
+    axes = distance_axes(variants.model)
+    sets = replace(sets, axes=axes, columns=by_axis(axes, variants.model.embed(sets.columns)))
+    likelihood = Likelihood(sets, None, UNSCALED)
+    template: Any = _Slopes(variants, noise)
     spread = np.array([_VARIANCE, _NUGGET] + [_RANGE] * len(variants.model.axes))
 
     def objective(logs: np.ndarray) -> Quadratic:
@@ -85,24 +83,14 @@ def fit_factors(variants: Variants, held: Holdouts, taper: np.ndarray, count: in
 
     space = Space([Parameter(str(i), "linear", 0.0, -_BOUND * s, _BOUND * s) for i, s in enumerate(spread)])
     logs = space.start.copy()
-    logs[0] = np.log(np.clip(np.average(standardized(logs) ** 2, weights=weights), 1e-4, 1e4))
+    logs[0] = np.log(np.clip(np.average(standardized(logs) ** 2, weights=sets.weights), 1e-4, 1e4))
     logs = descend(objective, space, logs, lambda _: _RESOLUTION, 1.0, _ITERATIONS)[0]
-    if not held.noise:
-        logs[0] += np.log(coverage_factor(standardized(logs), weights))
-    return logs
+    return logs, standardized(logs)
 
 
 def summary(model: FlatModel) -> list[float]:
     """The sill, the sum of all nuggets, and the practical range along each axis."""
     return [model.sill, nuggets(model, model.axes), *(practical_range(model, axis) for axis in model.axes)]
-
-
-def _along_distances(sets: Sets, model: FlatModel) -> Sets:
-    """The sets with each of the model's distances as a plain axis, which takes care of any anisotropy."""
-    points = model.embed(sets.columns)
-    columns = {str(i): list(points[a:b]) for i, (a, b) in enumerate(pairwise(assemble(model).columns))}
-    axes = tuple(Axis(name, tuple(map(str, range(len(own))))) for name, own in columns.items())
-    return replace(sets, axes=axes, columns=columns)
 
 
 @dataclass(frozen=True, eq=False)

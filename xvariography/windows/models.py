@@ -7,6 +7,7 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from xvariography.distribution.stored import Distribution
 from xvariography.empirical.result import lag_attributes, squared_units
 from xvariography.engine.core.arrays import Known
 from xvariography.engine.core.method import Method, Neighborhood
@@ -15,25 +16,29 @@ from xvariography.engine.graph.builder import Builder
 from xvariography.engine.graph.mapper import Loader, compacted
 from xvariography.fitting.least_squares.description import PAIRS, describing_model
 from xvariography.geometry.observations import Layout, Observations
-from xvariography.holdout.cells import hold_out
+from xvariography.holdout.calibration import coverage_factor
+from xvariography.holdout.sets import hold_out
 from xvariography.io.cf.dates import holds_dates
 from xvariography.io.read.source import Source
 from xvariography.io.workers import computed
 from xvariography.models.base import Model
-from xvariography.models.flat import FlatModel
 from xvariography.runtime.threads import single_threaded
 from xvariography.windows.factors import Variants, fit_factors, summary
-from xvariography.windows.lattice import Centers, Place, Windows, read_lattice
+from xvariography.windows.lattice import Centers, Place, Windows
 
 _FEWEST_VALUES = 30
 _NEIGHBORS = 20
 
 
 class _Effort(NamedTuple):
-    """Per window: the values to hold out, and the pairs that measure its sill and ranges, if any."""
+    """Per window: the values to hold out, and the pairs that measure its sill and ranges, if any.
+
+    `factor` is how much larger variances are on the scale that is kriged than in the maps.
+    """
 
     held_out: int
     pairs: int
+    factor: float = 1.0
 
 
 _HELD_OUT = {1: 1200, 2: 600, 3: 500}  # by the number of axes. More axes cost more.
@@ -87,24 +92,27 @@ class LocalModels:
         }
 
 
-def local_models(known: Known, whole: Model, window: Any, tiled: bool) -> LocalModels:
-    """The graph that fits every window. Nothing is computed. `tiled` says that targets share neighbours."""
-    model, effort = whole._lower(known.layout.axes), _Effort(_HELD_OUT[min(len(known.layout.axes), 3)], PAIRS)
-    if tiled and len(known.layout.dims_of(known.layout.axes[0])) > 1:
+def local_models(
+    fields: list[Known], described: tuple[Any, float], whole: Model, lattice: Windows, tiled: bool
+) -> LocalModels:
+    """The graph that fits every window to the fields that are kriged. Nothing is computed.
+
+    `described` holds the values that the maps describe, and their `_Effort.factor`. `tiled` says that
+    targets share their neighbours.
+    """
+    layout = fields[0].layout
+    model, effort = whole._lower(layout.axes), _Effort(_HELD_OUT[min(len(layout.axes), 3)], PAIRS)
+    if tiled and len(layout.dims_of(layout.axes[0])) > 1:
         effort = _FOR_TILES
-    if whole._attached("predictive") is None:  # Any other model tells its own sill and ranges.
+    if Distribution.of(whole) is None:  # Any other model tells its own sill and ranges.
         effort = effort._replace(pairs=0)
-    lattice = read_lattice(window, known.layout)
-    setup = set_up(known.layout, model, Method(Neighborhood(_NEIGHBORS), skip_own=True))
-    variants = Variants(FlatModel(setup.model.axes, model.terms), _widths(lattice, known.layout))
-    builder, known = (
-        Builder("fit-window", (known, model, lattice.half_widths, tuple(effort))),
-        compacted(setup, known),
-    )
-    shared, loader = (
-        [builder.share(item) for item in (setup, lattice, variants, effort)],
-        Loader(builder, known),
-    )
+    setup = set_up(layout, model, Method(Neighborhood(_NEIGHBORS), skip_own=True))
+    variants = Variants(replace(model, axes=setup.model.axes), _widths(lattice, layout))
+    effort = effort._replace(factor=described[1])
+    draws = (described[0],) * bool(effort.pairs) + tuple(other.values for other in fields[1:])
+    known = compacted(setup, replace(fields[0], draws=draws, secondary=(), companions=()))
+    builder = Builder("fit-window", (known, model, lattice.half_widths, tuple(effort)))
+    shared, loader = [builder.share(x) for x in (setup, lattice, variants, effort)], Loader(builder, known)
     tasks = {
         (*place, 0): (_fit, *shared, place, region and loader.task(region))
         for place, region in lattice.regions(known.layout)
@@ -117,23 +125,29 @@ def _fit(
     setup: Setup, lattice: Windows, variants: Variants, effort: _Effort, place: Place, known: Known | None
 ) -> np.ndarray:
     """One window's row of the table."""
-    row = np.append(np.full(2 * variants.size, np.nan), 0.0)
-    if known is not None:
-        known = replace(known, values=np.where(lattice.inside(place, known.layout), known.values, np.nan))
-        row[-1] = count = int(np.count_nonzero(~np.isnan(known.values)))
-        if count >= _FEWEST_VALUES and known.most_valid() > 2 + max(len(known.drift), 1):
-            with single_threaded():
-                held = hold_out(setup, [known], effort.held_out)
-                taper = lattice.taper(place, held.sets.columns)
-                logs = fit_factors(variants, held, taper[held.sets.members[:, -1]], count)
-            sill, nugget, *ranges = summary(variants.at(logs))
-            if effort.pairs and (
-                rough := describing_model(Observations(known.values, known.layout), known.drift, effort.pairs)
-            ):
-                sill, _, *ranges = summary(rough._lower(variants.model.axes))
-                sill = max(sill - held.noise, nugget)
-            row[:-1] = [*logs, sill, nugget, *ranges]
-    return row.reshape(*(1,) * len(place), -1)
+    row = np.append(np.full(2 * variants.size, np.nan), 0.0).reshape(*(1,) * len(place), -1)
+    if known is None:
+        return row
+    inside, arrays = lattice.inside(place, known.layout), (known.values, *known.draws)
+    fields = [replace(known, values=np.where(inside, array, np.nan), draws=()) for array in arrays]
+    described = Observations(fields.pop(1).values, known.layout) if effort.pairs else None
+    row[..., -1] = count = int(np.count_nonzero(~np.isnan(fields[0].values)))
+    if count < _FEWEST_VALUES or fields[0].most_valid() <= 2 + max(len(known.drift), 1):
+        return row
+    with single_threaded():
+        held = hold_out(setup, fields, effort.held_out)
+        taper = lattice.taper(place, held.columns)[:, -1]
+        # The weights add up to the number of independent values that would be as informative.
+        weights = taper * taper.sum() / (taper @ taper) * min(1.0, count / len(taper))
+        logs, errors = fit_factors(variants, replace(held.sets, weights=weights), held.noise)
+    logs[0] += 0.0 if held.noise else np.log(coverage_factor(errors, weights))
+    sill, nugget, *ranges = summary(variants.at(logs))
+    sill, nugget = sill / effort.factor, nugget / effort.factor
+    if described and (rough := describing_model(described, known.drift, effort.pairs)):
+        sill, _, *ranges = summary(rough._lower(variants.model.axes))
+        sill = max(sill - held.noise / effort.factor, nugget)
+    row[..., :-1] = [*logs, sill, nugget, *ranges]
+    return row
 
 
 def _widths(lattice: Windows, layout: Layout) -> dict[str, float]:

@@ -8,11 +8,10 @@ from scipy.ndimage import gaussian_filter
 import xvariography as xv
 from tests.kriging import dense
 from tests.kriging.secondary import cases
-from xvariography.automatic.joint.residuals import Errors
+from xvariography.automatic.joint.basis import Basis, Matrices
 from xvariography.automatic.joint.sets import JointSets
 from xvariography.engine.core.search.secondary import Neighbors
-from xvariography.fitting.minimize.semidefinite import packed
-from xvariography.models.evaluator import assemble
+from xvariography.fitting.minimize.semidefinite import packed, unpacked
 from xvariography.models.storage import model_from_json
 
 SMOOTH = xv.Sum({"space": xv.Exponential(1, 20)})
@@ -133,17 +132,21 @@ def test_a_grid_helps_between_tracks():
 def test_the_errors_that_are_fitted_and_their_slopes_equal_a_dense_solve():
     primary, secondary = cases.layouts("own stations")
     target = xr.DataArray([[[0.3]]], {"time": [1.0], "y": [40.0], "x": [55.0]})
-    flat = cases.MODEL._lower(xv.fit(primary, family="sum", kernels="exponential").axes)
+    parts, matrices = zip((None, cases.NUGGET), *cases.PARTS, strict=True)
+    basis = Basis(parts, xv.fit(primary, family="sum", kernels="exponential").axes)
+    flat = basis.model
 
     def neighbors(array):
         columns = {name: list(own.T) for name, own in dense.cells(array, cases.AXES).items()}
         return Neighbors(flat.embed(columns).T[None], array.values.reshape(1, -1))
 
     blocks = tuple(map(neighbors, (primary, secondary)))
-    sets = JointSets(blocks, neighbors(target), np.empty((1, 0, primary.size + 1)), np.zeros(1))
-    program = assemble(flat)
-    errors = Errors(sets, program._replace(weights=np.ones(len(flat.terms))), np.arange(len(flat.terms)))
-    x = packed(np.array(flat.matrices))
+    sets = JointSets(flat, blocks, neighbors(target), np.empty((1, primary.size + 1, 0)), np.zeros(1))
+    likelihood, x = sets.likelihood(), packed(np.array(matrices))
+
+    def errors(x):
+        return likelihood.errors(Matrices(basis, unpacked(x, 2)))
+
     found = np.vstack(errors(x))
     estimate, variance = cases.cokrige(primary, secondary, dense.cells(target, cases.AXES))
     np.testing.assert_allclose(found[:, 0], np.r_[0.3 - estimate, variance], rtol=1e-5)

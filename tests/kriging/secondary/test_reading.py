@@ -83,8 +83,6 @@ def test_a_secondary_that_does_not_fit_is_explained(secondary, message):
 def test_keywords_that_cannot_cokrige_say_so():
     with pytest.raises(xv.XVariographyError, match="describes one variable"):
         krige(GRID, model=dense.SPACE_TIME)
-    with pytest.raises(xv.XVariographyError, match="window="):
-        krige(GRID, window={"space": 50})
     with pytest.raises(xv.XVariographyError, match="simulate uses one variable"):
         xv.simulate(PRIMARY, to=TO, model=MODEL, secondary=GRID)
 

@@ -6,32 +6,31 @@ stays only if it improves the primary's score in folds that the fit has not seen
 """
 
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
-from xvariography.automatic.joint.around import Around, Positions
+from xvariography.automatic.joint.basis import Basis
 from xvariography.automatic.joint.scales import choose_scale, rescaled
-from xvariography.automatic.joint.score import Fit, Score, basis_of
-from xvariography.automatic.joint.sets import joint_sets
-from xvariography.automatic.model import checked_count, fit_covariance, held_out_setup
+from xvariography.automatic.joint.score import Fit, Score
+from xvariography.automatic.joint.sets import Around, joint_sets
+from xvariography.automatic.model import fit_covariance
 from xvariography.automatic.sample import Sample
 from xvariography.automatic.start import first_guess
 from xvariography.distribution.learning import Trials
 from xvariography.engine.core.arrays import Known
-from xvariography.engine.core.method import Method, Neighborhood
+from xvariography.engine.core.method import DEFAULT_NEIGHBORS
 from xvariography.engine.core.search.secondary import Neighbors
-from xvariography.engine.core.setup import set_up
-from xvariography.fitting.parts import Parts, joined, split, stretched
+from xvariography.fitting.parts import joined, split, stretched
 from xvariography.geometry.observations import Layout, Observations
-from xvariography.holdout.calibration import coverage_factor
-from xvariography.holdout.cells import Held
-from xvariography.holdout.excerpts import excerpts
-from xvariography.holdout.trials import run_trials
+from xvariography.holdout.calibration import variance_factor
+from xvariography.holdout.cells import Held, held_out_setup, run_trials
+from xvariography.holdout.excerpts import checked_count, excerpts
+from xvariography.holdout.sets import Holdouts
 from xvariography.io.read.source import Source
 from xvariography.models.base import Model
 from xvariography.models.coregionalized import Coregionalized
-from xvariography.plan.options import DEFAULT_NEIGHBORS
 from xvariography.secondary.variables import compressed, with_findings
 
 _MOST_TRIALS = 6_000
@@ -60,18 +59,17 @@ class Joint:
     widening: float
 
     def trials(self, parts: list[Known], count: int, dry: float | None, factors: list[float]) -> list[Trials]:
-        """As `run_trials`, by cokriging. The variance of each field is its factor times the model's."""
+        """As `run_trials`, by cokriging. The variance of the first fields is `factors` times the model's."""
         layout, around = self.sample.source.layout, Around(self.sample, self.secondary)
-        method = Method(Neighborhood(DEFAULT_NEIGHBORS), skip_own=True, roughness=True)
-        setup = set_up(layout, self.model._lower(layout.axes), method, (), [o.layout for o in self.secondary])
+        setup = held_out_setup(layout, self.model, secondary=[other.layout for other in self.secondary])
 
         def neighbors(held: Held) -> list[Neighbors]:
-            return around.neighbors(Positions.of(setup.arrangement, [held]), setup.model, DEFAULT_NEIGHBORS)
+            return around.neighbors(Holdouts.of(setup, [held]), setup.model, DEFAULT_NEIGHBORS)
 
         # The estimate of a last field of zeros is the secondary variables' share, which all fields need.
         parts = [replace(part, draws=(*part.draws, np.zeros((1,) * len(layout.dims)))) for part in parts]
         *fields, share = run_trials(setup, parts, min(count, _MOST_TRIALS), dry, neighbors)
-        pairs = zip(fields, factors, strict=True)
+        pairs = zip(fields, factors + [0.0] * len(fields), strict=False)
         return [replace(own, kriged=own.kriged + np.sqrt(factor) * share.kriged) for own, factor in pairs]
 
 
@@ -86,10 +84,12 @@ def coregionalized(
     if not source.secondary:
         return alone, None
     if few := len(parts) <= _FEW_PARTS:
-        parts = parts | {stretched(part, by): 0.0 for part in parts for by in (0.25, 4.0) if part} | parts
+        for own, factor in product(list(filter(None, parts)), (0.25, 4.0)):
+            parts.setdefault(stretched(own, factor), 0.0)
     for other in source.secondary:
-        parts = parts | _own_parts(other, source.layout) | parts
-    basis, around = basis_of(list(parts), axes), Around(sample, [s.observations for s in source.secondary])
+        for part in _own_parts(other, source.layout):
+            parts.setdefault(part, 0.0)
+    basis, around = Basis(list(parts), axes), Around(sample, [s.observations for s in source.secondary])
     sets, noise = joint_sets(around, known, alone, basis.model)
     parts[None] += noise
     scales = {number: choose_scale(sets, number) for number in range(1, len(sets.neighbors))}
@@ -140,29 +140,27 @@ def _validated(score: Score, start: Fit) -> _Validated:
 
 def _finished(score: Score, best: _Validated, noise: float, widening: float) -> tuple[list[int], np.ndarray]:
     """The parts that matter, and their matrices: scaled to cover 95%, and less the measurement noise."""
-    losses, z = score.losses(best.fit), best.standardized
+    losses = score.losses(best.fit)
     kept = sorted({0, 1 + int(np.argmax(losses[1:])), *np.flatnonzero(losses > _NEGLIGIBLE).tolist()})
-    factor = max(float(np.mean(z**2)), 1e-12)
-    factor *= coverage_factor(z / np.sqrt(factor), np.full(len(z), score.weight))
-    matrices = widening * factor * best.fit.matrices[kept]
+    matrices = widening * variance_factor(best.standardized, score.weight) * best.fit.matrices[kept]
     unshared = 1 / np.linalg.inv(matrices[0])[0, 0]  # taking more from the nugget would make it invalid
     matrices[0, 0, 0] -= min(noise, 0.999 * unshared)
     return kept, matrices
 
 
-def _own_parts(other: Source, primary: Layout) -> Parts:
+def _own_parts(other: Source, primary: Layout) -> list[Model | None]:
     """The parts of a secondary variable's own model, if it has sites of its own and values enough.
 
     A fine grid shows scales that sparse gauges cannot, and its bias has a range of its own.
     """
     layout, names = other.layout, primary.axes[0].coordinates
     if all(np.isin(layout.coordinates[name], primary.coordinates[name]).all() for name in names):
-        return {}
+        return []
     setup = held_out_setup(layout, first_guess(layout), 1)
     known = excerpts(
         Known(layout, other.values, drift=(np.ones((1,) * len(layout.dims)),)), setup.arrangement
     )
     values = np.concatenate([np.empty(0), *(part.values[~np.isnan(part.values)] for part in known)])
     if max((part.most_valid() for part in known), default=0) < _ENOUGH or not np.ptp(values):
-        return {}
-    return dict.fromkeys(split(fit_covariance(layout, known)[0]), 0.0)
+        return []
+    return list(split(fit_covariance(layout, known).model))

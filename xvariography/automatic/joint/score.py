@@ -11,16 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography.automatic.joint.residuals import Errors
+from xvariography.automatic.joint.basis import Basis, Matrices
 from xvariography.automatic.joint.sets import JointSets
-from xvariography.fitting.likelihood.conditional import log_score
+from xvariography.fitting.likelihood.conditional import Likelihood, log_score
 from xvariography.fitting.minimize.optimizer import Quadratic
 from xvariography.fitting.minimize.semidefinite import minimize_quadratic, packed
-from xvariography.geometry.axes import Axis
-from xvariography.models.base import Model
-from xvariography.models.evaluator import assemble
-from xvariography.models.flat import Distance, FlatModel
-from xvariography.models.frames import Term, nugget_leaf
 
 _OF_SECONDARY = 400  # held-out values of each secondary variable
 _MOST_STEPS = 20
@@ -28,21 +23,6 @@ _GAIN = 1.0  # Another step must promise to improve the score by this much.
 _LEAST_SHARE = 0.05  # of a matrix that is left after one step, as the score is far from quadratic near zero
 _BARRIER = 0.02  # how far above its minimum a step may end, per part and variable
 _COST = 0.3  # the score that it costs to give a part as much variance as it starts with
-
-
-class Basis(NamedTuple):
-    """The correlations of some parts, as one flat model."""
-
-    model: FlatModel
-    parts: np.ndarray  # per term, the part that it belongs to
-
-
-def basis_of(parts: Sequence[Model | None], axes: tuple[Axis, ...]) -> Basis:
-    """The basis of parts on the data's axes. None is the joint nugget."""
-    nugget: list[Term] = [(1.0, (((1.0, nugget_leaf(map(Distance, axes))),),))]
-    groups = [nugget if p is None else [(w / p.sill, m) for w, m in p._lower(axes).terms] for p in parts]
-    numbers = np.repeat(np.arange(len(parts)), [len(group) for group in groups])
-    return Basis(FlatModel(axes, tuple(term for group in groups for term in group)), numbers)
 
 
 class Fit(NamedTuple):
@@ -64,14 +44,14 @@ class Score:
     def __init__(
         self, sets: JointSets, basis: Basis, variances: np.ndarray, trust: float, distinct: int
     ) -> None:
-        self._sets, self._parts, self._program = sets, basis.parts, assemble(basis.model)
+        self._sets, self._basis = sets, basis
         self.weight = distinct / len(sets.folds)
         local = float(np.nanmean((sets.held.values - sets.neighbors[0].values[:, :1]) ** 2))
-        errors, spreads = Errors(sets.only([0]), self._program, self._parts)(variances)
+        errors, spreads = sets.only([0]).likelihood().errors(Matrices(basis, variances[:, None, None]))
         # The primary's own model was scaled to cover 95%, which with heavy tails is not its likeliest scale.
         self._variances = variances = variances * np.mean(errors[:, 0] ** 2 / spreads[:, 0])
         self._starts, self._costs = variances + 0.01 * local, _COST / (variances + local)
-        self._errors: dict[tuple[int, ...], list[list[Errors]]] = {}
+        self._latest: dict[tuple[int, ...], list[list[Likelihood]]] = {}
         alone = self._at([0], variances[:, None, None] + 1e-9 * local)
         self._information = trust * _total(alone.folds).hessian
 
@@ -107,9 +87,9 @@ class Score:
         Those are taken to be one step from a fit to all the folds.
         """
         penalty, found = self._penalty(fit.matrices, shrinkage), []
-        for number, (primary, *_) in enumerate(self._errors_of(fit.variables)):
+        for number, (primary, *_) in enumerate(self._likelihoods(fit.variables)):
             others = _total([*fit.folds[:number], *fit.folds[number + 1 :], penalty])
-            found.append(primary(packed(fit.matrices + _step(others, fit.matrices))))
+            found.append(primary.errors(Matrices(self._basis, fit.matrices + _step(others, fit.matrices))))
         errors, variances = (np.vstack(each)[:, :1] for each in zip(*found, strict=True))
         value = log_score(errors, variances, np.full(len(errors), self.weight)).value
         return value, np.ravel(errors / np.sqrt(variances))
@@ -121,22 +101,24 @@ class Score:
         return np.array([_predicted(here, step) - here.value for step in steps])
 
     def _at(self, variables: list[int], matrices: np.ndarray) -> Fit:
-        def score(errors: Errors) -> Quadratic:
-            found = errors(packed(matrices))
-            return log_score(*found, np.full(len(found[0]), self.weight))
+        model = Matrices(self._basis, matrices)
 
-        scores = [[score(errors) for errors in fold] for fold in self._errors_of(variables)]
+        def score(likelihood: Likelihood) -> Quadratic:
+            return log_score(*likelihood.errors(model), np.full(likelihood.size, self.weight))
+
+        scores = [list(map(score, fold)) for fold in self._likelihoods(variables)]
         return Fit(variables, matrices, list(map(_total, scores)), sum(fold[0].value for fold in scores))
 
-    def _errors_of(self, variables: list[int]) -> list[list[Errors]]:
+    def _likelihoods(self, variables: list[int]) -> list[list[Likelihood]]:
         """Per fold, those of each variable. They take much memory, so only the latest are kept."""
-        if tuple(variables) not in self._errors:
+        if tuple(variables) not in self._latest:
             sets = self._sets.only(variables)
             every = [sets, *(sets.of_secondary(row, _OF_SECONDARY) for row in range(1, len(variables)))]
             folds = [[own.take(own.folds == fold) for own in every] for fold in np.unique(sets.folds)]
-            errors = [[Errors(own, self._program, self._parts) for own in fold] for fold in folds]
-            self._errors = {tuple(variables): errors}
-        return self._errors[tuple(variables)]
+            self._latest = {
+                tuple(variables): [[s.likelihood() for s in fold if len(s.folds)] for fold in folds]
+            }
+        return self._latest[tuple(variables)]
 
     def _penalty(self, matrices: np.ndarray, shrinkage: float) -> Quadratic:
         """The penalties near some matrices. The share explained is bᵀ S⁻¹ b / a, with a and S held fixed."""

@@ -10,22 +10,21 @@ from xvariography.automatic.record.stations import excerpt, fit_stations, is_lon
 from xvariography.automatic.record.stored import DEPTHS, Record
 from xvariography.automatic.record.stretches import Estimates, Stretches
 from xvariography.automatic.record.table import Table
+from xvariography.distribution.predictive import Limits
 from xvariography.distribution.tails import Tails
 from xvariography.engine.core.arrays import Known, Kriged
+from xvariography.holdout.calibration import log_factor
+from xvariography.holdout.gaps import outages
 from xvariography.models.base import Model
-from xvariography.plan.stages.treatment import Treatment
 from xvariography.runtime.threads import single_threaded
 
 Krige = Callable[[Known, np.ndarray], Kriged]  # a source's own cells, where a mask is true
 
 _TEST_TIMES, _TEST_RUNS = 3_000, 3
-_LENGTHS = (1, 3, 10, 30, 100)  # of one station's outages, in steps
-_SHARE = 0.02  # of the values in outages of each length, and of the times at which all stations fail
-_MOST_SCORED, _LEAST_SCORED = 8_000, 100
+_LEAST_SCORED = 100
 _LEAST_GAIN = 0.01  # of the RMSE
 _EVIDENCE = 3.0  # standard errors by which the share must exceed zero
 _PRIOR_TIMES = 30  # A kind of gap that was scored at this many times has half a say in its own blend.
-_SCORES = np.array([1.0, 1.6, 1.96, 2.1])  # of the normal quantiles at which intervals are calibrated
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,18 +62,20 @@ class _Trials:
         return bool(share * (weighted @ self.step) > _EVIDENCE * np.sqrt(variance))
 
 
-def learn_record(model: Model, known: Known, krige: Krige, treatment: Treatment, preparation: str) -> Model:
+def learn_record(
+    model: Model, known: Known, krige: Krige, tame: Limits | None, tails: Tails, preparation: str
+) -> Model:
     """The model with a `Record` of the source, or as it is if none helps.
 
     `known` is on the scale that is kriged, and `krige` estimates on that scale by the model alone.
     """
-    whole, tame = Table.of(known.layout), treatment.tame
+    whole = Table.of(known.layout)
     if whole is None or not is_long_record(whole):
         return model
     known = excerpt(known, whole)
     table = whole.on(known.layout)
     values, rows = table.arranged(known.values), spread_runs(len(table.order), _TEST_TIMES, _TEST_RUNS)
-    hidden, scored = _outages(~np.isnan(values[rows]), np.lexsort(table.places.T))
+    hidden, scored = outages(~np.isnan(values[rows]), np.lexsort(table.places.T))
     visible = values.copy()
     visible[rows] = np.where(hidden, np.nan, values[rows])
     with single_threaded():
@@ -94,24 +95,8 @@ def learn_record(model: Model, known: Known, krige: Krige, treatment: Treatment,
             return model
         if len(rows) > len(values) / 2:  # In a longer record the outages took too little to matter.
             stations = fit_stations(table, values, tame) or stations
-    record = Record(
-        replace(stations, adaptive=adaptive), preparation, *_blends(trials, treatment.family(None).tails)
-    )
+    record = Record(replace(stations, adaptive=adaptive), preparation, *_blends(trials, tails))
     return record.attached_to(model, trials.gain())
-
-
-def _outages(valid: np.ndarray, stations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The cells to hide, and those of them to score. `stations` lists the columns in a fixed order."""
-    random, valid = np.random.default_rng(0), valid[:, stations]
-    hidden, (rows, columns) = np.zeros_like(valid), np.nonzero(valid)
-    for length in (min(length, len(valid) // 6) for length in _LENGTHS):
-        for cell in random.permutation(len(rows))[: int(np.ceil(_SHARE * len(rows) / length))]:
-            hidden[rows[cell] : rows[cell] + length, columns[cell]] = True
-    for row in random.permutation(len(valid))[: round(_SHARE * len(valid) / 2)]:
-        hidden[row : row + random.choice([1, 1, 1, 2, 5])] = True
-    hidden &= valid
-    scored = hidden & (random.random(hidden.shape) * hidden.sum() < _MOST_SCORED)
-    return hidden[:, np.argsort(stations)], scored[:, np.argsort(stations)]
 
 
 def _trials(truth: np.ndarray, table: Table, kriged: Kriged, estimates: Estimates) -> _Trials:
@@ -133,11 +118,5 @@ def _blends(trials: _Trials, tails: Tails) -> tuple[np.ndarray, np.ndarray]:
     share = shares[trials.kinds]
     variance = (1 - share) * trials.kriging_variance + share * trials.variance
     sizes = np.abs(trials.error - share * trials.step) / np.sqrt(variance)
-    own = [_log_factor(sizes[kind], tails) if kind.any() else 0.0 for kind in kinds]
-    return shares, np.exp(say * own + (1 - say) * _log_factor(sizes, tails))
-
-
-def _log_factor(sizes: np.ndarray, tails: Tails) -> float:
-    """Of the variance, so that intervals with these tails hold their share of the standardised errors."""
-    quantiles = np.quantile(sizes, 2 * Tails().below(_SCORES) - 1)
-    return 2 * float(np.mean(np.log(quantiles / tails.from_normal(_SCORES) + 1e-6)))
+    own = [log_factor(sizes[kind], tails) if kind.any() else 0.0 for kind in kinds]
+    return shares, np.exp(say * own + (1 - say) * log_factor(sizes, tails))

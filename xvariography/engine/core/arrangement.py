@@ -6,7 +6,7 @@ depends on coordinates and the model alone, so that it is known before any value
 the same for any chunking.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -85,6 +85,12 @@ class Arrangement:
             embedded = axis.embed(columns[axis.name])
             rows += [sum(w * embedded[:, i] for i, w in enumerate(row) if w) for row in matrix]
         return np.stack(rows, axis=1)
+
+
+def by_axis(axes: Sequence[Axis], columns: Iterable[np.ndarray]) -> dict[str, list[np.ndarray]]:
+    """Columns that follow the order of the axes' coordinates, as `Columns`."""
+    entries = iter(columns)
+    return {axis.name: [next(entries) for _ in axis.coordinates] for axis in axes}
 
 
 def dims_of(layout: Layout, axes: Sequence[Axis]) -> tuple[str, ...]:

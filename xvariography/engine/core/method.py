@@ -6,6 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
+DEFAULT_NEIGHBORS = 40
 MOST_NEIGHBORS = 1_000  # in a moving neighbourhood
 MOST_IN_ONE_SYSTEM = 20_000  # with neighbors="all": a matrix of 3.2 GB
 Z_95 = 1.959963984540054  # standard deviations each way that hold 95% of a normal distribution

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xvariography.engine.core.arrangement import by_axis
 from xvariography.engine.core.arrays import Known
 from xvariography.engine.core.search.tree import Tree, build_tree, occupancy
 from xvariography.engine.core.setup import Setup
@@ -87,6 +88,12 @@ class Nearby:
         """The observed values."""
         return self.fields[0]
 
+    @property
+    def slice_positions(self) -> np.ndarray:
+        """The coordinates (slices, lines) of every slice."""
+        mesh = [column.ravel() for column in np.meshgrid(*self.lines, indexing="ij")]
+        return np.stack(mesh, axis=1) if mesh else np.empty((1, 0))
+
     def member(self, array: np.ndarray, index: int) -> np.ndarray:
         """One batch member of one of the arrays."""
         return array[min(index, len(array) - 1)]
@@ -146,10 +153,7 @@ def order_nearby(setup: Setup, known: Known, sites: Sites, searched: bool = True
 
 def by_basin(setup: Setup, nearby: Nearby) -> Iterator[tuple[int, Nearby]]:
     """For each basin that has sites: its number, and the observations with only its own as valid."""
-    entries = iter(nearby.sites.coordinates.T)
-    basins = setup.arrangement.basins(
-        {a.name: [next(entries) for _ in a.coordinates] for a in setup.arrangement.site_axes}
-    )
+    basins = setup.arrangement.basins(by_axis(setup.arrangement.site_axes, nearby.sites.coordinates.T))
     return (
         (int(basin), replace(nearby, valid=nearby.valid & (basins == basin))) for basin in np.unique(basins)
     )

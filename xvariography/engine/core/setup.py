@@ -69,7 +69,8 @@ class Setup:
 
     def with_model(self, model: FlatModel) -> "Setup":
         """The setup of another model with the same distances, which keeps the reach of the first."""
-        return _setup(self.method, self.arrangement, self.block_points, model)
+        setup = _setup(self.method, self.arrangement, self.block_points, model)
+        return _with_secondary(setup, model, self.secondary, self.scales) if self.secondary else setup
 
 
 def set_up(
@@ -78,15 +79,13 @@ def set_up(
     """Prepare to krige a source with this layout. `bounds` are `Wanted.bounds`."""
     setup = _setup(method, arrange(layout, model, method.neighborhood), _block_points(bounds, model), model)
     if not secondary:
-        shared = (
-            method.sharing
-            and setup.interpolates
-            and not (method.skip_own or len(setup.separable.joint.weights))
-        )
-        return replace(setup, tiling=tiling_for(layout, setup.arrangement)) if shared else setup
+        return replace(setup, tiling=tiling_for(layout, setup.arrangement)) if method.sharing else setup
     search = Method(method.neighborhood, skip_own=method.skip_secondary, areas=method.areas)
     setups = tuple(set_up(own, model.of_variable(n), search) for n, own in enumerate(secondary, start=1))
-    scales = np.sqrt([setup.sill / each.sill for each in (setup, *setups)])
+    return _with_secondary(setup, model, setups, np.sqrt([setup.sill / own.sill for own in (setup, *setups)]))
+
+
+def _with_secondary(setup: Setup, model: FlatModel, setups: tuple[Setup, ...], scales: np.ndarray) -> Setup:
     weights = np.moveaxis(np.array(model.matrices) * np.outer(scales, scales) / setup.sill, 0, -1)
     return replace(setup, secondary=setups, scales=scales, weights=np.ascontiguousarray(weights))
 

@@ -1,7 +1,6 @@
 """Krige arrays, lazily or now."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Any
 
 import dask
@@ -76,8 +75,6 @@ def map_chunks(
 def checked_setup(known: Known, wanted: Wanted, model: FlatModel, method: Method) -> Setup:
     """The setup for these observations, unless they are too many for one system."""
     setup = set_up(known.layout, model, method, wanted.bounds, [other.layout for other in known.secondary])
-    if setup.tiling and not setup.tiling.suits(wanted.layout):
-        setup = replace(setup, tiling=None)
     variables = (known, *known.secondary)
     count = sum(each.layout.cells_per_member for each in variables)
     if setup.dense and count > MOST_IN_ONE_SYSTEM:

@@ -92,10 +92,8 @@ def increment_misfit(bins: Misfit | None, table: Interactions, options: Specific
 def modelled_increments(model: Model, table: Interactions, axes: tuple[Axis, ...]) -> np.ndarray:
     """What a model expects for each row. Lags on axes that it lacks are left out."""
     plane = next((axis for axis in axes if len(axis.coordinates) == 2), None)
-    options, units = (
-        Specification(axes, anisotropic=plane),
-        {name: a.units for name, a in model._lag_axes().items()},
-    )
+    options = Specification(axes, anisotropic=plane)
+    units = {name: a.units for name, a in model._lag_axes().items()}
     lags, matrix = _gathered([_averaged(_increment_terms(table, options), options)], options)
     own = {
         axis.name: axis.arc(lags.chords[axis.name]) * conversion(axis.units, units[axis.name])

@@ -23,6 +23,7 @@ from xvariography.fitting.minimize.optimizer import Quadratic
 from xvariography.geometry.axes import Axis
 
 FLOOR = 1e-10  # the least joint nugget, as a share of the sill: it keeps smooth models solvable
+UNSCALED = Scales(1.0, {}, {}, frozenset())  # for a model that needs no starting values
 _ALIGNED = 3  # lags that are zero along an axis but not along all, from which it can have a nugget of its own
 
 
@@ -81,15 +82,17 @@ class Likelihood:
         """Kriging errors and variances, (sets, 1 + free): each in the data's units, then its derivatives."""
         if self._best[0] is template and np.array_equal(self._best[1], x):
             return self._best[3]
-        model = _Whole(template, x) if self._lines is None else Factored(template, x, self._lines)
+        return self.errors(_Whole(template, x) if self._lines is None else Factored(template, x, self._lines))
+
+    def errors(self, model: Any) -> tuple[np.ndarray, np.ndarray]:
+        """The same for any model that has `factors` and a `chain`, as `Factored` does."""
         results = np.empty((2, self.size, 1 + len(model.chain)))
         work = set_space(self._sets.members.shape[1], self._batches[0].sides.shape[1])
         changes = np.zeros((2, self._batches[0].numbers[0].shape[1] + LANES))
         for batch in self._batches:
-            own = np.empty((2, len(batch.rows), results.shape[2]))
-            krige_sets(
-                *model.factors(*batch.lags), *batch.numbers, batch.counts, batch.sides, work, changes, *own
-            )
+            own = np.zeros((2, len(batch.rows), results.shape[2]))
+            first, second = model.factors(*batch.lags)
+            krige_sets(first, second, *batch.numbers, batch.counts, batch.sides, work, changes, *own)
             results[:, batch.rows] = own
         errors, variances = np.concatenate([results[..., :1], results[..., 1:] @ model.chain], axis=-1)
         return errors, variances

@@ -92,15 +92,11 @@ class Factored:
     def factors(self, first: Lags, second: Lags) -> tuple[Factors, Factors]:
         """Both sides at their lags, until the next call. The slopes are in the order of `chain`."""
         sites, slices = self._side(first), self._side(second)
-        covariances, slopes = (
-            [(self._nugget * first.coincident, second.coincident)],
-            [(first.coincident, second.coincident)],
-        )
+        covariances = [(self._nugget * first.coincident, second.coincident)]
+        slopes = [(first.coincident, second.coincident)]
         for (group, members), (on_sites, on_slices) in zip(self._groups.items(), self._moving, strict=True):
-            weights, products = (
-                [self._weights[n] for n, _ in members],
-                [sites.product(term) for _, term in members],
-            )
+            weights = [self._weights[n] for n, _ in members]
+            products = [sites.product(term) for _, term in members]
             total, along = _weighted(weights, products), slices.product(group)
             covariances.append((total, along))
             slopes += [(product, along) for product in products]

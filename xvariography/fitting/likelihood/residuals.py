@@ -31,7 +31,7 @@ class Factors(NamedTuple):
 
 
 def set_space(members: int, sides: int) -> np.ndarray:
-    """The work space of `krige_set`."""
+    """The work space of `krige_sets`."""
     return np.zeros((members + sides + 1, -(-members // LANES) * LANES))
 
 
@@ -119,7 +119,8 @@ def krige_sets(
     """Each set's kriging error and variance, in column 0, and in the later ones how each slope moves them.
 
     `numbers` and `others` (sets, pairs) index the two parts of each lag. `sides` is (sets, 1 + drifts,
-    members): the values, then the drifts, with the held-out member at ``counts``.
+    members): the values, then the drifts, with the held-out member at ``counts``. If the results are
+    wider than the slopes, each of the `others` has parameters of its own, and so its own block of columns.
     """
     first, second = reference(first), reference(second)
     terms, width = first.covariances.shape[1], first.slopes.shape[1]
@@ -133,9 +134,17 @@ def krige_sets(
                     total += own[term] * further[term]
                 row[q] = total
                 entry += np.uint64(1)
-        errors[one, 0], variances[one, 0] = krige_set(work, sides[one], m, _LEAST * work[0, 0])
+        errors[one, 0], variances[one, 0] = _krige_set(work, sides[one], m, _LEAST * work[0, 0])
         pairs = _changes(work, m, changes)
         by_variance, by_error = changes[0], changes[1]
+        if errors.shape[1] > 1 + width:
+            for pair in range(pairs):
+                here, block = np.int64(lag[pair]) * width, 1 + np.int64(other[pair]) * width
+                for offset in range(0, width, LANES):
+                    slope, at = load(first.slopes, here + offset), one * errors.shape[1] + block + offset
+                    store(variances, at, add_product(load(variances, at), spread(by_variance[pair]), slope))
+                    store(errors, at, subtract_product(load(errors, at), spread(by_error[pair]), slope))
+            continue
         for offset in range(0, width, LANES):
             error = variance = spread(0.0)
             for pair in range(pairs):
@@ -164,7 +173,7 @@ def _changes(work: np.ndarray, m: int, changes: np.ndarray) -> int:
 
 
 @compiled_inner
-def krige_set(work: np.ndarray, sides: np.ndarray, m: int, least: float) -> tuple[float, float]:
+def _krige_set(work: np.ndarray, sides: np.ndarray, m: int, least: float) -> tuple[float, float]:
     """The error and variance of member m, from the covariances in the lower triangle of `work`.
 
     No pivot falls below `least`. Rows m and m + 1 are left with the weights that `_solve_back` describes.

@@ -10,6 +10,8 @@ from scipy.spatial import KDTree
 from xvariography.fitting.form.lags import Lags
 from xvariography.fitting.likelihood.residuals import number_lags
 from xvariography.geometry.axes import Axis
+from xvariography.models.evaluator import assemble
+from xvariography.models.flat import FlatModel
 
 _LAGS_PER_BATCH = 1 << 14  # so that their derivatives stay in the cache
 _SETS_AT_ONCE = 4096
@@ -31,6 +33,8 @@ class Sets:
         (n, p) terms of each set's unknown mean, besides the constant.
     weights
         (sets,) factors of the log densities.
+    variables
+        (n,) the variable of each observation, counted from 0, if there are several. Each has its own mean.
     """
 
     axes: tuple[Axis, ...]
@@ -39,25 +43,29 @@ class Sets:
     members: np.ndarray
     drift: np.ndarray | None = None
     weights: np.ndarray | None = None
+    variables: np.ndarray | None = None
 
 
 def gathered_sets(
     axes: tuple[Axis, ...],
     columns: Mapping[str, Sequence[np.ndarray]],
     values: np.ndarray,
-    counts: np.ndarray | None = None,
     drift: np.ndarray | None = None,
 ) -> Sets:
     """Sets from coordinates and values shaped (sets, m + 1), and drifts shaped (sets, m + 1, p).
 
-    The last column is held out. Only the first `counts` columns of a row are its neighbours.
+    The last column is held out. A value that is NaN is absent.
     """
-    members = np.arange(values.size).reshape(values.shape)
-    if counts is not None:
-        members[:, :-1][np.arange(values.shape[1] - 1) >= counts[:, None]] = -1
+    members = np.where(np.isnan(values), -1, np.arange(values.size).reshape(values.shape))
     flat = {name: [np.broadcast_to(c, values.shape).ravel() for c in own] for name, own in columns.items()}
-    terms = None if drift is None else drift.reshape(values.size, -1)
+    terms = None if drift is None else drift.reshape(values.size, drift.shape[-1])
     return Sets(axes, flat, values.ravel(), members, terms)
+
+
+def distance_axes(model: FlatModel) -> tuple[Axis, ...]:
+    """Each of a model's distances as a plain axis of its embedded points, which takes care of anisotropy."""
+    widths = np.diff(assemble(model).columns)
+    return tuple(Axis(str(number), tuple(map(str, range(width)))) for number, width in enumerate(widths))
 
 
 class Batch(NamedTuple):
@@ -75,6 +83,7 @@ def batches(sets: Sets, anisotropic: Axis | None, lines: int = 0) -> Iterator[Ba
     """The sets in batches. Grids, networks and overlapping sets repeat lags, and each is kept once.
 
     The last `lines` axes make the second part of a lag. Each part repeats far more often than the whole.
+    With several variables, the second part is the place of the two variables in a lower triangle.
     """
     first = replace(sets, axes=sets.axes[: len(sets.axes) - lines])
     order, parts = _nearby_first(first), (first, replace(sets, axes=sets.axes[len(first.axes) :]))
@@ -87,6 +96,10 @@ def batches(sets: Sets, anisotropic: Axis | None, lines: int = 0) -> Iterator[Ba
         sides = _sides(sets, members, counts)
         sample, top = 0.5 * np.sum(sides[:, 0] ** 2, axis=1) / counts, 0
         index = np.zeros((2, len(rows), members.shape[1] * (members.shape[1] + 1) // 2), dtype=np.uint32)
+        if sets.variables is not None:
+            one, other = (sets.variables[members][:, own] for own in np.tril_indices(members.shape[1]))
+            high = np.maximum(one, other)
+            index[1] = high * (high + 1) // 2 + np.minimum(one, other)
         while top < len(rows):
             run, lags = slice(top, len(rows)), list[Lags]()
             for part, own, numbers in zip(parts, points, index, strict=True):
@@ -115,10 +128,8 @@ def _numbered(
         return len(counts), Lags({})
     owners, summed = _lag_columns(axes, anisotropic)
     table = np.empty((_LAGS_PER_BATCH + index.shape[1], owners[-1] + 1))
-    slots, twins = (
-        np.full(1 << (2 * len(table)).bit_length(), -1, np.int32),
-        np.empty(points.shape[1], np.int64),
-    )
+    slots = np.full(1 << (2 * len(table)).bit_length(), -1, np.int32)
+    twins = np.empty(points.shape[1], np.int64)
     done, found = number_lags(
         points, counts, owners, summed, slots, table, table.view(np.int64), twins, index
     )
@@ -145,7 +156,7 @@ def _packed(members: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def _sides(sets: Sets, members: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Per set: its values less the held-out one, the constant, and a basis of its further drifts."""
+    """Per set: its values less the held-out one, the constants, and a basis of its further drifts."""
     values = np.asarray(sets.values[members], dtype=np.float64)
     basis = []
     if sets.drift is not None and sets.drift.shape[1]:
@@ -159,7 +170,10 @@ def _sides(sets: Sets, members: np.ndarray, counts: np.ndarray) -> np.ndarray:
         basis = list(np.einsum("smp,skp,sk->ksm", drift, directions, inverse))
         for term in basis:  # kriging errors stay the same, and the values now show the residual's scale
             values -= term * np.sum(term * known[:, :, 0] * values, axis=1, keepdims=True)
-    return np.stack([values - values[:, -1:], np.ones(members.shape), *basis], axis=1)
+    constants = [np.ones(members.shape)]
+    if sets.variables is not None:
+        constants = [sets.variables[members] == number for number in range(sets.variables.max() + 1)]
+    return np.stack([values - values[:, -1:], *constants, *basis], axis=1)
 
 
 def _lag_columns(axes: tuple[Axis, ...], anisotropic: Axis | None) -> tuple[np.ndarray, np.ndarray]:

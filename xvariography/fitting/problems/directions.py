@@ -30,10 +30,8 @@ class Rotation:
                 f"rotate= makes the axes along and across. Rename the data's {min(taken)!r}."
             )
         self._axes, self._axis = axes, direction_axis(axes)
-        self._azimuth, self._center = (
-            number("rotate, an azimuth,", azimuth, -math.inf),
-            checked_center(center),
-        )
+        self._azimuth = number("rotate, an azimuth,", azimuth, -math.inf)
+        self._center = checked_center(center)
 
     def applied(self, source: Source) -> Source:
         """The source on the rotated axes."""

@@ -50,10 +50,8 @@ def _pairs_problem(
     request: FitKeywords,
     units: str | None,
 ) -> Problem:
-    observations, effort = (
-        replace(observations, values=without_drift(observations.values, drift)),
-        _EFFORTS["pairs"],
-    )
+    observations = replace(observations, values=without_drift(observations.values, drift))
+    effort = _EFFORTS["pairs"]
     misfit = pair_misfit(observations, request.weights, options, request.lags, request.sample, request.seed)
     table = None
     if request.for_kriging:

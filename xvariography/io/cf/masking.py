@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from xvariography.errors import XVariographyError
+from xvariography.errors import XVariographyError, warn_from_task
 from xvariography.io.cf.markers import Storage, declared_markers, extremes, undeclared_marker_note
 from xvariography.io.cf.roles import UNREAD
 from xvariography.runtime.naming import stably_named
-from xvariography.runtime.task_warnings import warn_from_task
 
 LIMITS = ("valid_range", "valid_min", "valid_max")
 _MARKERS = ("_FillValue", "missing_value")

@@ -6,7 +6,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from xvariography.errors import XVariographyError, warn
+from xvariography.errors import XVariographyError, warn, warn_from_task
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.observations import Layout
 from xvariography.io.cf.coordinates import listed
@@ -14,7 +14,6 @@ from xvariography.io.read.barriers import read_barrier
 from xvariography.io.read.placement import horizontal_axis
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
-from xvariography.runtime.task_warnings import warn_from_task
 
 STAND_IN = "xvariography_stand_in"  # attribute of a variable that only marks positions, and holds no data
 

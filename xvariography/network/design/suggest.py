@@ -12,15 +12,16 @@ from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.source import Source
-from xvariography.io.read.target import match_space, read_target
+from xvariography.io.read.target import match_space, own_target, read_target
 from xvariography.models.base import Model
 from xvariography.models.evaluator import assemble, covariance_matrix
 from xvariography.models.flat import FlatModel
 from xvariography.models.storage import ATTRIBUTE
 from xvariography.network.design.entropy import best_sites
 from xvariography.network.design.sites import Locations, PlacesLike, sites_of
+from xvariography.plan.making import make_plan
 from xvariography.plan.options import Options
-from xvariography.plan.pipeline import fit_source
+from xvariography.plan.planner import Purpose
 from xvariography.plan.reading.distant_targets import warn_if_distant
 from xvariography.plan.reading.pairing import source_for
 from xvariography.plan.reading.secondary import refuse_secondary
@@ -71,7 +72,7 @@ def suggest_sites(
     >>> depth.stvario.suggest_sites(candidates={"x": range(9)}, n=2, model=model).x.values
     array([8, 3])
     """
-    options = Options(model=model, axes=axes)
+    options = Options.of({"model": model, "axes": axes})
     source = source_for(data, variable, options)
     refuse_secondary(source, "suggest_sites")
     if axes is None and (model is None or model.axes is None):
@@ -87,7 +88,8 @@ def suggest_sites(
     placed = tuple(axis for axis in target.layout.axes if "time" not in axis.roles)
     if not placed:
         raise XVariographyError(f"{source.name!r} or its model has no axis but time, so there are no sites.")
-    sites, fitted = sites_of(target, placed), model or fit_source(source, options, new_sites=True).model
+    sites = sites_of(target, placed)
+    fitted = model or make_plan(source, own_target(source), options, purpose=Purpose(new_sites=True)).model
     with single_threaded():
         errors = _Errors(fitted._lower(source.layout.axes), _stations(source, placed), sites, placed)
         design = best_sites(errors.covariance, errors.variances, n)

@@ -31,10 +31,8 @@ def held_out(panel: Panel, gauged: Gauged, expansion: Expansion, folds: int | No
         out = ~kept & (record.classes[:, kept].any(axis=1) @ record.classes > 0)
         if out.any():
             others, expanded = refit_network(gauged, expansion, kept)
-            sites, times = (
-                Ungauged(others, expanded, record.points[out], panel.on_sphere),
-                np.arange(len(mean)),
-            )
+            sites = Ungauged(others, expanded, record.points[out], panel.on_sphere)
+            times = np.arange(len(mean))
             mean[:, out], error[:, out] = sites.moments(others.imputed, times, record.classes[:, out])
             freedom[out] = sites.freedom
     if np.isnan(freedom).all():

@@ -1,5 +1,6 @@
-"""From a target's polygons to the points over which their means are taken."""
+"""The extent of targets: the bounds of blocks, and the points over which a polygon's mean is taken."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,9 @@ from scipy.spatial import cKDTree
 from xvariography.bases.drift import drift_columns
 from xvariography.engine.core.method import Area
 from xvariography.errors import XVariographyError
-from xvariography.geometry.axes import Axis
+from xvariography.geometry.axes import EARTH_RADIUS_KM, Axis
+from xvariography.geometry.units import as_lag
+from xvariography.io.cf.coordinates import axis_coordinates, listed
 from xvariography.io.read.placement import horizontal_axis
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
@@ -20,16 +23,7 @@ from xvariography.plan.options import Options
 _FEWEST_NODES, _MOST_NODES = 100, 2_000
 _NODES_PER_SITE, _NODES_PER_RANGE = 10, 3
 _FEWEST_ANCHORS, _MOST_ANCHORS = 8, 400
-POLYGONS = "polygons"  # what `block` is for such a target
-
-
-def with_polygons(options: Options, target: Target) -> Options:
-    """The options for a target. Polygons are blocks, so whatever holds for `block` holds for them."""
-    if target.polygons is None:
-        return options
-    if options.block not in (None, False, True):
-        raise XVariographyError("Polygons are blocks already, so they take no block. Leave it out.")
-    return replace(options, block=POLYGONS)
+Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
 def target_areas(source: Source, target: Target, options: Options) -> tuple[Area, ...]:
@@ -38,7 +32,9 @@ def target_areas(source: Source, target: Target, options: Options) -> tuple[Area
     if polygons is None or axis is None:
         return ()
     sites = cKDTree(axis.plain.embed(source.layout.columns(axis, source.layout.dims_of(axis))))
-    ranges = [] if options.model is None else options.model._lower(source.layout.axes).ranges(axis)
+    # The automatic model is not fitted yet. When it is stored and given again, it must get the same nodes.
+    automatic = options.model is None or options.model._attached("predictive") is not None
+    ranges = [] if automatic or not options.model else options.model._lower(source.layout.axes).ranges(axis)
     areas = []
     for number in range(len(polygons.shapes.geometries)):
         nodes, weights = polygons.nodes(number, _FEWEST_NODES)
@@ -54,10 +50,8 @@ def target_areas(source: Source, target: Target, options: Options) -> tuple[Area
                 nodes, weights = polygons.nodes(number, int(min(count, _MOST_NODES)))
         if axis.barrier is not None:
             wet = ~axis.barrier.on_land(*(nodes[name] for name in axis.coordinates))
-            nodes, weights = (
-                {name: column[wet] for name, column in nodes.items()},
-                weights[wet] / weights[wet].sum(),
-            )
+            nodes = {name: column[wet] for name, column in nodes.items()}
+            weights = weights[wet] / weights[wet].sum()
         anchors = _spread(_embedded(axis, nodes), int(np.clip(near // 2, _FEWEST_ANCHORS, _MOST_ANCHORS)))
         areas.append(Area(nodes, weights, anchors))
     return tuple(areas)
@@ -104,11 +98,66 @@ def _spread(points: np.ndarray, count: int) -> np.ndarray:
     """Indices of evenly spread points: the most central, and then always the farthest from those so far."""
     if not len(points):
         return np.empty(0, dtype=np.int64)
-    chosen, gaps = (
-        [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())],
-        np.full(len(points), np.inf),
-    )
+    chosen = [int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())]
+    gaps = np.full(len(points), np.inf)
     while len(chosen) < min(count, len(points)):
         gaps = np.minimum(gaps, np.linalg.norm(points - points[chosen[-1]], axis=1))
         chosen.append(int(gaps.argmax()))
     return np.array(chosen)
+
+
+def block_bounds(block: Any, target: Target) -> Bounds:
+    """Lower and upper bounds of each coordinate along which the targets have an extent."""
+    if block is None or block is False or (block is True and target.polygons is not None):
+        return {}
+    layout = target.layout
+    if block is True:
+        found = {name: bounds for name in layout.coordinates if (bounds := target.bounds(name)) is not None}
+        if not found:
+            raise XVariographyError(
+                "block=True needs CF bounds on the target's coordinates, and it has none. "
+                f"Give sizes instead, such as block={{{layout.axes[0].name!r}: 10}}."
+            )
+        return found
+    if not isinstance(block, Mapping | str | list | tuple):
+        block = {layout.axes[0].name: block}
+    requests = (
+        block
+        if isinstance(block, Mapping)
+        else dict.fromkeys([block] if isinstance(block, str) else block, True)
+    )
+    found = {}
+    for key, size in requests.items():
+        named = axis_coordinates(layout.axes)
+        matches = [(a, name) for a, name, _ in named if key in (a.name, name, target.names[name])]
+        if not matches:
+            known = listed(dict.fromkeys([*(axis.name for axis in layout.axes), *layout.coordinates]))
+            raise XVariographyError(f"block names {key!r}, but the axes and coordinates are {known}.")
+        for axis, name in matches:
+            found[name] = _own_bounds(target, name) if size is True else _sized(target, axis, name, key, size)
+    return {name: bounds for name, bounds in found.items() if np.any(bounds[1] > bounds[0])}
+
+
+def _own_bounds(target: Target, name: str) -> tuple[np.ndarray, np.ndarray]:
+    bounds = target.bounds(name)
+    if bounds is None:
+        raise XVariographyError(
+            f"The target's {target.names[name]!r} has no CF bounds. Give block a size for it."
+        )
+    return bounds
+
+
+def _sized(target: Target, axis: Axis, name: str, key: str, size: Any) -> tuple[np.ndarray, np.ndarray]:
+    """A size for a spherical axis is in km, and one for its latitude or longitude in degrees."""
+    center = target.layout.coordinates[name]
+    in_degrees = axis.kind == "sphere" and key != axis.name
+    half: Any = as_lag(size, Axis(key, (name,), units="degrees") if in_degrees else axis) / 2
+    if not 0 <= half < np.inf:
+        raise XVariographyError(
+            f"The block size for {key!r} must not be negative or infinite, but is {size!r}."
+        )
+    if axis.kind == "sphere" and not in_degrees:
+        half = np.degrees(half / EARTH_RADIUS_KM)
+        if name == axis.coordinates[1]:
+            half = np.minimum(half / np.cos(np.radians(target.layout.coordinates[axis.coordinates[0]])), 180)
+    return center - half, center + half

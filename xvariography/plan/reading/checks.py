@@ -1,17 +1,17 @@
-"""Values that kriging cannot take as they are: class codes, directions, and wrong units or limits."""
+"""Values that kriging cannot take as they are: class codes, and wrong units or limits."""
 
 from typing import Any
 
 import dask
 import numpy as np
 
-from xvariography.distribution.circle import turn_of
 from xvariography.distribution.limits import describe_limits, read_limits
 from xvariography.distribution.predictive import NO_LIMITS, Limits
 from xvariography.errors import XVariographyError, warn
+from xvariography.geometry.observations import Layout
+from xvariography.holdout.excerpts import boxes
 from xvariography.io.read.source import Source
 from xvariography.plan.options import Options
-from xvariography.plan.stages.treatment import Treatment, given, off_the_circle
 
 _GLIMPSE = 100_000  # cells
 _PLAINLY = 3.0  # standard deviations
@@ -22,7 +22,7 @@ def refuse_class_codes(source: Source) -> None:
     attrs = source.array.attrs
     if not {"flag_values", "flag_masks", "flag_meanings"} & set(attrs):
         return
-    values = np.unique(_glimpse(source.values)[0])
+    values = np.unique(_glimpse(source.layout, source.values)[0])
     codes = np.asarray(attrs.get("flag_values", ()))
     # A measured variable may have a few flag values too, for land or for missing data.
     coded = np.isin(values, codes) if codes.size and codes.dtype.kind in "iuf" else values == np.rint(values)
@@ -35,12 +35,12 @@ def refuse_class_codes(source: Source) -> None:
         )
 
 
-def check_mean(source: Source, kriged: Source, residuals: Any, options: Options) -> None:
+def check_mean(source: Source, kriged: Source, mean: Any, options: Options) -> None:
     """Refuse a `mean` that suits the source's values, but not what the transforms have made of them."""
-    names = given(options, ("transform", "seasonal", "detrend"))
+    names = options.given("transform", "seasonal", "detrend")
     if options.mean is None or not names:
         return
-    raw, values, residuals = _glimpse(source.values, kriged.values, residuals)
+    raw, values, residuals = _glimpse(source.layout, source.values, kriged.values, kriged.values - mean)
     if len(raw) < 3 or not raw.std() > 0:
         return
     mean = np.mean(values - residuals)
@@ -52,16 +52,10 @@ def check_mean(source: Source, kriged: Source, residuals: Any, options: Options)
         )
 
 
-def check_treatment(source: Source, treatment: Treatment, options: Options) -> None:
-    """Say where values in memory break the limits, and where directions are taken as plain numbers."""
-    if turn_of(source.array.attrs) and not treatment.circle and options.transform is not False:
-        cause = (off_the_circle(options) or ["this model"])[0]
-        warn(
-            f"{source.name!r} is a direction, but with {cause} it is kriged as plain numbers, so that "
-            "350° and 10° average to 180°. Leave that out, or krige the two components."
-        )
+def check_limits(source: Source, limits: Limits, options: Options) -> None:
+    """Say where values in memory break the limits of a model."""
     checkable = options.limits is None and options.error is None and isinstance(source.values, np.ndarray)
-    if checkable and (found := _beyond(source.values, source.name, treatment.limits)):
+    if checkable and (found := _beyond(source.values, source.name, limits)):
         warn(f"{found} of the model. Estimates stay within them, unless you pass limits=.")
 
 
@@ -92,13 +86,9 @@ def _beyond(values: np.ndarray, name: str, limits: Limits) -> str:
     return f"{count} values of {name!r} lie outside the limits {describe_limits(limits)}" if count else ""
 
 
-def _glimpse(*arrays: Any) -> list[np.ndarray]:
-    """The valid values in a box in the middle of some arrays of one shape."""
-    shape = np.array(arrays[0].shape)
-    sizes = shape.copy()
-    while sizes.prod() > _GLIMPSE:
-        sizes[sizes.argmax()] //= 2
-    box = tuple(slice(start, start + size) for start, size in zip((shape - sizes) // 2, sizes, strict=True))
+def _glimpse(layout: Layout, *arrays: Any) -> list[np.ndarray]:
+    """The valid values in a box in the middle of some arrays on a layout."""
+    box = tuple(boxes(layout, _GLIMPSE)[0].values())
     parts = dask.compute(*(array[box] for array in arrays))
     valid = np.all([~np.isnan(part) for part in parts], axis=0)
     return [part[valid].astype(np.float64) for part in parts]

@@ -20,7 +20,6 @@ from xvariography.plan.reading.distant_targets import warn_if_distant
 from xvariography.plan.reading.dropped_axes import warn_of_dropped_axis
 from xvariography.plan.reading.secondary import read_secondary, with_secondary
 from xvariography.plan.stages.transforms import transformed
-from xvariography.plan.stages.treatment import transform_for
 
 
 def source_for(data: Data, variable: Hashable | None, options: Options, *, quiet: bool = False) -> Source:
@@ -62,12 +61,7 @@ def _primary(data: Data, variable: Hashable | None, options: Options, quiet: boo
     model._lower(source.layout.axes)
     model = model.select(source.name) if isinstance(model, Coregionalized) else model
     units = source.array.attrs.get("units")
-    if (
-        units
-        and model.value_units
-        and not same_units(units, model.value_units)
-        and not transform_for(options)
-    ):
+    if units and model.value_units and not same_units(units, model.value_units) and not options.transform:
         raise XVariographyError(
             f"The model was fitted to values in {model.value_units!r}, but {source.name!r} is in {units!r}. "
             "Convert the data, correct its 'units' attribute, or fit a new model."

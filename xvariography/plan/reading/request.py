@@ -25,25 +25,23 @@ from xvariography.io.read.shores import in_water
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
 from xvariography.plan.options import Options
-from xvariography.plan.reading.areas import area_numbers, mean_drift, target_areas
-from xvariography.plan.reading.blocks import block_bounds
+from xvariography.plan.reading.areas import area_numbers, block_bounds, mean_drift, target_areas
 
 
 @dataclass(frozen=True, eq=False)
 class Request:
-    """Everything but the model. A known mean is taken out of the values, and `mean` is to be added back."""
+    """Everything but the model. A known mean is given at the observations, and at the targets."""
 
     known: Known
     wanted: Wanted
     method: Method
-    mean: Any = None
+    known_mean: Any = None
+    wanted_mean: Any = None
 
 
-def read_request(
-    source: Source, target: Target, options: Options, mask: Any = None, *, skip_own: bool = False
-) -> Request:
+def read_request(source: Source, target: Target, options: Options, mask: Any = None) -> Request:
     """The request to krige the target's cells where `mask` is true."""
-    values, mean, noise = source.values, None, None
+    known_mean = mean = noise = None
     target, areas = in_water(target), target_areas(source, target, options)
     known_drift: tuple[Any, ...] = ()
     wanted_drift: tuple[Any, ...] = ()
@@ -55,7 +53,7 @@ def read_request(
         )
     else:
         at_source, at_target = options.mean if isinstance(options.mean, tuple) else (options.mean,) * 2
-        values = values - _required("mean", as_field("mean", at_source, source), source).astype(values.dtype)
+        known_mean = _required("mean", as_field("mean", at_source, source), source)
         mean = as_field("mean", at_target, target)
     if options.error is not None:
         noise = _required("error", as_field("error", options.error, source), source, least=0.0) ** 2
@@ -72,23 +70,21 @@ def read_request(
         if m is not None
     ]
     mask, bounds = reduce(and_, masks) if masks else None, block_bounds(options.block, target)
-    known, wanted = (
-        Known(source.layout, values, noise, known_drift),
-        Wanted(target.layout, mask, wanted_drift, bounds, numbers),
-    )
-    return Request(known, wanted, replace(_method(options, source, skip_own), areas=areas), mean)
+    known = Known(source.layout, source.values, noise, known_drift)
+    wanted = Wanted(target.layout, mask, wanted_drift, bounds, numbers)
+    return Request(known, wanted, replace(_method(options, source), areas=areas), known_mean, mean)
 
 
 def chunks_for(request: Request, source: Source, target: Target, options: Options) -> ChunksLike | None:
     """The result is lazy if anything that goes into it is, or if chunks are asked for."""
     if options.chunks is not None:
         return options.chunks
-    arrays = [request.mean, *request.known.arrays, *request.wanted.arrays]
+    arrays = [request.known_mean, request.wanted_mean, *request.known.arrays, *request.wanted.arrays]
     arrays += [other.values for other in source.secondary]
     return target.chunks if target.chunks or any(map(dask.is_dask_collection, arrays)) else None
 
 
-def _method(options: Options, source: Source, skip_own: bool) -> Method:
+def _method(options: Options, source: Source) -> Method:
     layout, radius = source.layout, options.radius
     if radius is not None and not isinstance(radius, Mapping):
         radius = {layout.axes[0].name: radius}
@@ -98,16 +94,19 @@ def _method(options: Options, source: Source, skip_own: bool) -> Method:
     filtered = options.filter_nugget
     if isinstance(filtered, bool):
         filtered = [axis.name for axis in layout.axes if filtered]
+    most, per_sector = _most_neighbors(options, source), options.max_per_sector
+    if options.search != "nearest" and most and per_sector and per_sector >= most:  # It caps nothing.
+        per_sector = None
     neighborhood = Neighborhood(
-        most=_most_neighbors(options, source),
+        most=most,
         least=int(options.min_neighbors),
         radius={name: lag for name, lag in radii.items() if np.isfinite(lag)},
-        per_sector=options.max_per_sector and int(options.max_per_sector),
+        per_sector=per_sector and int(per_sector),
         informative=options.search != "nearest",
     )
     names = [filtered] if isinstance(filtered, str) else filtered
     nuggets = frozenset(_axis("filter_nugget", name, layout).name for name in names)
-    return Method(neighborhood, bool(options.trend), nuggets, skip_own, bool(options.transform))
+    return Method(neighborhood, bool(options.trend), nuggets, multiplier=bool(options.transform))
 
 
 def _most_neighbors(options: Options, source: Source) -> int | None:

@@ -26,8 +26,6 @@ from xvariography.secondary.variables import check_model, needed_by
 
 def with_secondary(source: Source, secondary: dict[str, Source], options: Options) -> Source:
     """The source with the variables from `read_secondary`, placed on its axes."""
-    if secondary and options.window is not None:
-        raise XVariographyError("window= serves one variable only, so it cannot go with secondary=.")
     source = _matched(replace(source, secondary=()), secondary, options)
     return replace(source, secondary=tuple(_placed(name, other, source) for name, other in secondary.items()))
 

@@ -8,24 +8,24 @@ import xarray as xr
 from xvariography.distribution.predictive import Family
 from xvariography.engine.core.arrays import Kriged
 from xvariography.engine.graph.mapper import chunked_like
+from xvariography.geometry.observations import Layout
 from xvariography.io.read.source import Source
-from xvariography.io.read.target import Target
 
 _FEWEST = 3  # values that can speak for a whole time step
 
 
-def dried(kriged: Kriged, family: Family, source: Source, target: Target, *, skip_own: bool) -> Kriged:
+def dried(kriged: Kriged, family: Family, source: Source, target: Layout, *, skip_own: bool) -> Kriged:
     """The kriged field with the limit, and no error, at such steps."""
     dry = chunked_like(_dry_cells(source, target, family.limits[0], skip_own), kriged.estimate)
     dry = dry & ~np.isnan(kriged.estimate)
-    limit = family.scale.limit(family.limits[0], family.scale.rows(target.layout))
+    limit = family.scale.limit(family.limits[0], family.scale.rows(target))
     return kriged._replace(
         estimate=np.where(dry, limit, kriged.estimate),
         standard_error=np.where(dry, 0.0, kriged.standard_error),
     )
 
 
-def _dry_cells(source: Source, target: Target, limit: float, skip_own: bool) -> Any:
+def _dry_cells(source: Source, target: Layout, limit: float, skip_own: bool) -> Any:
     """Which targets lie in such a step, as an array that broadcasts to them. It is lazy if the source is.
 
     With `skip_own`, the target is the source's own cells, and a cell has no say about itself.
@@ -42,11 +42,9 @@ def _dry_cells(source: Source, target: Target, limit: float, skip_own: bool) -> 
     )
     dry = (valid >= _FEWEST) & (wet == 0)
     if not skip_own:
-        steps, wanted = layout.coordinates[name].ravel(), target.layout.coordinates[name]
+        steps, wanted = layout.coordinates[name].ravel(), target.coordinates[name]
         order = np.argsort(steps, kind="stable")
         nearest = order[np.minimum(np.searchsorted(steps[order], wanted), len(steps) - 1)]
-        index, found = (
-            xr.Variable(target.layout.dims, a).squeeze() for a in (nearest, steps[nearest] == wanted)
-        )
+        index, found = (xr.Variable(target.dims, a).squeeze() for a in (nearest, steps[nearest] == wanted))
         dry = dry.isel({dim: index}) & found
-    return dry.set_dims(target.layout.dims).data
+    return dry.set_dims(target.dims).data

@@ -6,10 +6,9 @@ from numbers import Real
 
 import numpy as np
 
-from xvariography.engine.core.arrays import Kriged
+from xvariography.engine.core.arrays import Kriged, Wanted
 from xvariography.errors import XVariographyError
 from xvariography.io.read.target import Target
-from xvariography.plan.reading.request import Request
 
 POSITION_ERROR = "position_standard_error"  # the attribute of such a coordinate, in its units
 
@@ -29,25 +28,20 @@ def position_errors(target: Target) -> dict[str, float]:
     return errors
 
 
-def over_positions(
-    centre: Kriged, krige: Callable[[Request], Kriged], request: Request, errors: Mapping[str, float]
-) -> Kriged:
+def over_positions(krige: Callable[[Wanted], Kriged], wanted: Wanted, errors: Mapping[str, float]) -> Kriged:
     """The mean and the standard error of the field, over normal errors of the targets' positions.
 
-    `centre` is the field at the positions as they are given. Each uncertain coordinate is moved both ways in
-    turn. For one coordinate, this is the three-point Gauss-Hermite rule.
+    Each uncertain coordinate is moved both ways in turn. For one, this is the three-point Gauss-Hermite rule.
     """
+    centre = krige(wanted)
     if not errors:
         return centre
-    wanted = request.wanted
     squared, layout = max(3, len(errors)), wanted.layout  # the square of a move, in standard errors
     shift = variance = 0.0
     for name, error in errors.items():
         for move in (-error * np.sqrt(squared), error * np.sqrt(squared)):
             coordinates = {**layout.coordinates, name: layout.coordinates[name] + move}
-            moved = krige(
-                replace(request, wanted=replace(wanted, layout=replace(layout, coordinates=coordinates)))
-            )
+            moved = krige(replace(wanted, layout=replace(layout, coordinates=coordinates)))
             step = moved.estimate - centre.estimate
             change = step**2 + moved.standard_error**2 - centre.standard_error**2
             # A move may take a target beyond the radius of every observation. It then counts as staying.

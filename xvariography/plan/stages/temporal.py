@@ -16,16 +16,14 @@ import xarray as xr
 from xvariography.automatic.model import automatic_covariance
 from xvariography.bases.drift import Drift, drift_columns
 from xvariography.distribution.stored import Distribution
-from xvariography.engine.core.arrays import Known
+from xvariography.engine.core.arrays import Known, Wanted
 from xvariography.engine.core.method import Method, Neighborhood
 from xvariography.engine.graph.run import krige_arrays
 from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
 from xvariography.io.read.source import Source
-from xvariography.io.read.target import Target
 from xvariography.models.base import Model
 from xvariography.plan.options import Options
-from xvariography.plan.reading.request import read_request
 from xvariography.transforms.seasonal import read_cycles
 from xvariography.transforms.terms import Pattern, Terms, as_series, fit_terms, time_axis
 from xvariography.transforms.trend import read_trend
@@ -78,20 +76,20 @@ class TemporalTerms:
         layout, values = self.source.layout, self.source.values
         return self._at_sites(layout.coordinates[self._time].ravel(), _chunks_of(values, layout))
 
-    def at(self, target: Target, mask: Any, chunks: Any) -> TermsAtTarget:
-        """The terms at the target's cells where `mask` is true: lazy, if it is given chunks."""
-        sizes = chunks and dict(zip(target.layout.dims, chunks, strict=True))
-        own = self._own(target.layout, sizes)
+    def at(self, wanted: Wanted, chunks: Any) -> TermsAtTarget:
+        """The terms at some points: lazy, if it is given chunks."""
+        sizes = chunks and dict(zip(wanted.layout.dims, chunks, strict=True))
+        own = self._own(wanted.layout, sizes)
         if own is None:
-            return self._kriged(target, mask, sizes)
-        lacking = np.isnan(own) if mask is None else np.isnan(own) & mask
+            return self._kriged(wanted, sizes)
+        lacking = np.isnan(own) if wanted.mask is None else np.isnan(own) & wanted.mask
         if dask.is_dask_collection(lacking):
             complete = not any(np.isnan(terms.levels).any() for terms in self.terms)
         else:
             complete = not lacking.any()
         if complete or len(self.source.layout.axes) == 1:
             return TermsAtTarget(own)
-        kriged = self._kriged(target, lacking, sizes)
+        kriged = self._kriged(replace(wanted, mask=lacking), sizes)
         variance, multiplier = (np.where(lacking, a, 0.0) for a in (kriged.variance, kriged.multiplier))
         return TermsAtTarget(np.where(lacking, kriged.values, own), variance, multiplier)
 
@@ -150,12 +148,13 @@ class TemporalTerms:
     def _is_steady(self, array: Any) -> bool:
         return bool(array.shape[self.source.layout.dims.index(self._dim)] == 1)
 
-    def _kriged(self, target: Target, mask: Any, sizes: Mapping[str, Any] | None) -> TermsAtTarget:
-        request = read_request(self.source, target, Options(drift=self.drift), mask)
-        times = np.unique(target.layout.coordinates[self._time])
-        known = self._known(times, None if sizes is None else {}, request.known.drift)
-        pairs = zip(request.known.drift, request.wanted.drift, strict=True)
-        wanted = replace(request.wanted, drift=tuple(there for here, there in pairs if self._is_steady(here)))
+    def _kriged(self, wanted: Wanted, sizes: Mapping[str, Any] | None) -> TermsAtTarget:
+        drift = drift_columns(self.drift, self.source, self.source)
+        times = wanted.layout.coordinates[self._time]
+        known = self._known(np.unique(times), None if sizes is None else {}, drift)
+        # Under a known mean the targets have no drift, not even the constant.
+        pairs = zip(drift, wanted.drift or (np.ones((1,) * times.ndim),), strict=False)
+        wanted = replace(wanted, drift=tuple(there for here, there in pairs if self._is_steady(here)))
         same_time = {time_axis(self.source.layout)[0].name: 0.0}
         method = Method(Neighborhood(_NEIGHBORS, radius=same_time), multiplier=True)
         kriged = krige_arrays(known, wanted, self.model._lower(known.layout.axes), method, sizes)
@@ -209,17 +208,12 @@ def _shared_weather(series: np.ndarray, patterns: list[Pattern], layout: Layout)
     return shared
 
 
-def is_set(option: Any) -> bool:
-    """Whether `seasonal` or `detrend` asks for anything. A degree of 0 does."""
-    return option is not None and option is not False
-
-
 def _patterns(source: Source, options: Options) -> list[Pattern]:
     patterns: list[Pattern] = []
-    if is_set(options.seasonal):
+    if options.given("seasonal"):
         given = _keywords("seasonal", options.seasonal, ("period", "segments", "max_gap", "min_run"))
         patterns.append(read_cycles(source, **given))
-    if is_set(options.detrend):
+    if options.given("detrend"):
         degree = 1 if options.detrend is True else options.detrend
         given = _keywords("detrend", degree, ("degree", "period", "harmonics"))
         patterns.append(read_trend(source, time_axis(source.layout)[0], **given))

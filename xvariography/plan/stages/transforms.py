@@ -1,6 +1,5 @@
 """The options `transform`, `seasonal` and `detrend`: applied to a source in that order, and undone."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +10,8 @@ from xvariography.engine.core.method import Flag
 from xvariography.errors import XVariographyError, warn
 from xvariography.geometry.units import same_units
 from xvariography.io.read.source import Source
-from xvariography.io.read.target import Target
 from xvariography.plan.options import Options
-from xvariography.plan.stages.temporal import TemporalTerms, TermsAtTarget, fit_temporal_terms, is_set
+from xvariography.plan.stages.temporal import TemporalTerms, TermsAtTarget, fit_temporal_terms
 from xvariography.transforms.scales import Scale, by_value, read_scale
 
 
@@ -24,15 +22,9 @@ class Inverse:
     scale: Scale | None = None
     temporal: TemporalTerms | None = None
 
-    def with_terms(self, target: Target, mask: Any, *residuals: Kriged) -> Sequence[Kriged]:
-        """Kriged residuals with the cycles and trends added back, and their uncertainty too."""
-        if self.temporal is None:
-            return residuals
-        terms = self.temporal.at(target, mask, getattr(residuals[0].estimate, "chunks", None))
-        return [_plus(kriged, terms, self.temporal.widening) for kriged in residuals]
 
-
-def _plus(kriged: Kriged, terms: TermsAtTarget, widening: float) -> Kriged:
+def with_terms(kriged: Kriged, terms: TermsAtTarget, widening: float) -> Kriged:
+    """Kriged residuals with the cycles and trends added back, and their uncertainty too."""
     estimate, variance = kriged.estimate + terms.values, kriged.standard_error.astype(np.float64) ** 2
     variance = np.where(terms.variance > 0, variance + terms.variance, variance * widening)
     lacking = np.isnan(terms.values) & ~np.isnan(kriged.estimate)
@@ -52,7 +44,7 @@ def transformed(
     Cycles, trends and normal scores are estimated now, from the cells that are not `hidden`. `whole`
     comes from data that the source is part of, and lends its model of how cycles vary between sites.
     """
-    in_time = is_set(options.seasonal) or is_set(options.detrend)
+    in_time = options.given("seasonal", "detrend")
     if not options.transform and not in_time:
         return source, Inverse()
     _check(source, options)
@@ -77,29 +69,15 @@ def transformed(
 
 def is_learned(options: Options) -> bool:
     """Whether the options estimate anything from the values."""
-    return (
-        is_set(options.seasonal)
-        or is_set(options.detrend)
-        or options.transform not in (None, False, "log", "sqrt")
-    )
+    return bool(options.given("seasonal", "detrend")) or options.transform not in (None, False, "log", "sqrt")
 
 
 def _check(source: Source, options: Options) -> None:
     option = "transform" if options.transform else "seasonal or detrend"
-    if options.block:
-        raise XVariographyError(
-            f"{option} is undone point by point, so it cannot give means over blocks. Krige to points "
-            "and average them, or use simulate for the error of that average."
-        )
     if options.trend:
         raise XVariographyError(f"trend=True estimates the mean of the values as they are. Drop {option}.")
     if not options.transform:
         return
-    if options.error is not None:
-        raise XVariographyError(
-            "error is in the data's units, which transform leaves. Transform the values and their errors "
-            "yourself, or put the error into the model's nugget and pass filter_nugget=True."
-        )
     units = source.array.attrs.get("units")
     if (
         options.model is not None

@@ -167,12 +167,10 @@ def _covariances(
     for i in range(count, -(-count // STRIP) * STRIP):
         out[i] = 0.0
     for group in range(model.size % 2, model.size, 2):  # two groups in a pass halve the stores
-        first, second, third, fourth = (
-            site_row[group],
-            slice_row[group],
-            site_row[group + 1],
-            slice_row[group + 1],
-        )
+        first = site_row[group]
+        second = slice_row[group]
+        third = site_row[group + 1]
+        fourth = slice_row[group + 1]
         for i in range(count):
             site, slice_ = site_slots[i], slice_slots[i]
             out[i] += first[site] * second[slice_] + third[site] * fourth[slice_]

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from xvariography.engine.core.areas import united_picks
-from xvariography.engine.core.arrangement import Columns
+from xvariography.engine.core.arrangement import Columns, by_axis
 from xvariography.engine.core.method import MOST_NEIGHBORS
 from xvariography.engine.core.nearby import Nearby
 from xvariography.engine.core.search.picks import Picks, gather, present, trimmed
 from xvariography.engine.core.search.searcher import Searcher
 from xvariography.engine.core.setup import Setup
 from xvariography.engine.core.targets import Bundle, Targets
+from xvariography.models.flat import FlatModel
 
 _OWN_SHARE = 4  # one pick in so many is made before any companion
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
@@ -66,9 +67,8 @@ class SecondarySearcher:
         """The companions of the primary's picks, less those that the target may not use."""
         setup, layout = self._setup, self._targets.wanted.layout
         values, *rest = (gather(self._primary.member(a, bundle.member), picks) for a in self._companions)
-        coordinates, usable = iter(rest), present(picks)
-        columns = {axis.name: [next(coordinates) for _ in axis.coordinates] for axis in layout.axes}
-        points = _embedded(setup, columns)
+        columns, usable = by_axis(layout.axes, rest), present(picks)
+        points = embedded(setup.model, columns)
         for axis in (axis for axis in layout.axes if axis.name in setup.method.neighborhood.radius):
             center = [self._targets.centers(bundle.cells)[name] for name in axis.coordinates]
             chords = np.linalg.norm(axis.embed(columns[axis.name]) - axis.embed(center)[:, None], axis=-1)
@@ -82,9 +82,8 @@ def placed(setup: Setup, own: Setup, nearby: Nearby, sites: np.ndarray, slices: 
     """Cells of a secondary variable, whose setup is `own`, as points for the primary's model."""
     if own.model.axes == setup.model.axes:
         return np.concatenate([nearby.sites.points[sites], nearby.slice_points[slices]], axis=-1)
-    mesh = (column.ravel()[slices] for column in np.meshgrid(*nearby.lines, indexing="ij"))
-    coordinates = iter([*np.moveaxis(nearby.sites.coordinates[sites], -1, 0), *mesh])
-    return _embedded(setup, {a.name: [next(coordinates) for _ in a.coordinates] for a in own.model.axes})
+    coordinates = np.concatenate([nearby.sites.coordinates[sites], nearby.slice_positions[slices]], axis=-1)
+    return embedded(setup.model, by_axis(own.model.axes, np.moveaxis(coordinates, -1, 0)))
 
 
 def merged(own: Neighbors, companions: Neighbors, most: int) -> Neighbors:
@@ -119,7 +118,8 @@ def _is_repeat(keys: np.ndarray) -> np.ndarray:
     return repeat
 
 
-def _embedded(setup: Setup, columns: Columns) -> np.ndarray:
+def embedded(model: FlatModel, columns: Columns) -> np.ndarray:
+    """Positions of any shape as points for a model, along a new last dimension."""
     shape = next(iter(columns.values()))[0].shape
     flat = {name: [column.ravel() for column in group] for name, group in columns.items()}
-    return setup.model.embed(flat).T.reshape(*shape, -1)
+    return model.embed(flat).T.reshape(*shape, -1)

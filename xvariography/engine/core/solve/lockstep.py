@@ -124,10 +124,8 @@ def _gather_points(covariances: Covariances, picks: Picks, first: int, points: n
         system, offset = min(first + lane, len(picks.counts) - 1), np.uint64(lane)
         sites, slices = picks.sites[system], picks.slices[system]
         for i in range(len(sites)):
-            site, slice_ = (
-                covariances.site_points[np.uint32(sites[i])],
-                covariances.slice_points[np.uint32(slices[i])],
-            )
+            site = covariances.site_points[np.uint32(sites[i])]
+            slice_ = covariances.slice_points[np.uint32(slices[i])]
             for column in range(on_sites):
                 points[offset] = site[column]
                 offset += np.uint64(LANES)
@@ -178,12 +176,10 @@ def _add_tables(covariances: Covariances, sites: np.ndarray, slices: np.ndarray,
         share = 1.0 if other > group else 0.0  # two groups in a pass halve the stores
         for i in range(len(sites)):
             site_row, slice_row = covariances.site_table[sites[i]], covariances.slice_table[slices[i]]
-            first, second, third, fourth = (
-                site_row[group],
-                slice_row[group],
-                site_row[other],
-                slice_row[other],
-            )
+            first = site_row[group]
+            second = slice_row[group]
+            third = site_row[other]
+            fourth = slice_row[other]
             for j in range(i + 1):
                 site, slice_ = np.uint32(sites[j]), np.uint32(slices[j])
                 lane[offset] += first[site] * second[slice_] + share * third[site] * fourth[slice_]

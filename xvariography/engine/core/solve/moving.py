@@ -153,10 +153,8 @@ def _joint_forms(setup: Setup, systems: Stacked, support: Support) -> tuple[np.n
     for number, (start, stop) in enumerate(pairwise(systems.starts)):
         if number and not setup.method.trend:
             sites, slices = (indices[:, start:stop].copy() for indices in systems.picks[:2])
-            picks, cross = (
-                Picks(sites, slices, np.full(len(sides), stop - start)),
-                sides[:, :1, start:stop].copy(),
-            )
+            picks = Picks(sites, slices, np.full(len(sides), stop - start))
+            cross = sides[:, :1, start:stop].copy()
             _cross_covariances(
                 between(setup, setup.target_program, 0, number), positions, picks, support, cross
             )

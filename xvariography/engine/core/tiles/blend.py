@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from xvariography._jit.primitives import LANES
 from xvariography.engine.core.arrays import Kriged, Wanted
 from xvariography.engine.core.method import Flag
 from xvariography.engine.core.nearby import Nearby
@@ -69,8 +68,6 @@ def tile_sums(setup: Setup, nearby: Nearby, targets: Targets, local: LocalParame
     """`Results.sums`. A target's weight is short of 1 if tiles do not serve it, or some were declined."""
     if (tiling := setup.tiling) is None or setup.method.sharing is None or not len(targets.cells):
         return np.zeros((len(targets.cells), 5))
-    if len(nearby.drift) >= LANES:  # The drift and the values must fit in one panel.
-        return np.zeros((len(targets.cells), 5))
     used, sites = renumbered(targets.sites, len(targets.columns[tiling.axis.name][0]))
     columns = {name: [column[used] for column in group] for name, group in targets.columns.items()}
     finder = (GridPlaces if tiling.on_grid else NetworkPlaces)(setup, tiling, nearby)
@@ -82,15 +79,11 @@ def tile_sums(setup: Setup, nearby: Nearby, targets: Targets, local: LocalParame
     results = Results(
         sites, points, targets.slice_points, _around(setup, nearby, targets), targets.drift(), sums
     )
-    (model, system), choice = (
-        new_system(setup, nearby),
-        new_choice(nearby, tiling.on_grid, setup.method.sharing.effort),
-    )
+    model, system = new_system(setup, nearby)
+    choice = new_choice(nearby, tiling.on_grid, setup.method.sharing.effort, setup.method.neighborhood.least)
     for member in np.flatnonzero(np.bincount(targets.members[served])).tolist():
-        observed, own = (
-            new_observed(setup, nearby, member),
-            np.flatnonzero(served & (targets.members == member)),
-        )
+        observed = new_observed(setup, nearby, member)
+        own = np.flatnonzero(served & (targets.members == member))
         for middles, jobs in _jobs(tiling, along, own, sites[own], targets.slices[own]):
             if local is not None:
                 jobs = jobs._replace(parameters=local(_coordinates(setup, tiling, targets, middles, jobs)))

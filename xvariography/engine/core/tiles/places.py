@@ -45,10 +45,8 @@ class GridPlaces:
         site = np.where(
             (cells[0] < 0) | (cells[1] < 0), -1, raster.sites[raster.rows[cells[0]], raster.columns[cells[1]]]
         )
-        slice_, on_lines = (
-            np.zeros(len(targets.positions), np.int64),
-            np.ones(len(targets.positions), np.bool_),
-        )
+        slice_ = np.zeros(len(targets.positions), np.int64)
+        on_lines = np.ones(len(targets.positions), np.bool_)
         for line, positions in zip(nearby.lines, targets.positions.T, strict=True):
             index = np.minimum(np.searchsorted(line, positions), len(line) - 1)
             slice_, on_lines = slice_ * len(line) + index, on_lines & (line[index] == positions)

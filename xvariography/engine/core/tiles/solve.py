@@ -38,12 +38,10 @@ def solve_tiles(
     results: Results,
 ) -> None:
     """Add each job's weighted results to `results.sums`. A job that is declined adds nothing."""
-    model, observed, raster, places = (
-        reference(model),
-        reference(observed),
-        reference(raster),
-        reference(places),
-    )
+    model = reference(model)
+    observed = reference(observed)
+    raster = reference(raster)
+    places = reference(places)
     choice, system, results = reference(choice), reference(system), reference(results)
     for job in range(len(jobs.places)):
         place, around = jobs.places[job], results.around[jobs.slices[job]]
@@ -57,7 +55,7 @@ def solve_tiles(
         for i in range(jobs.parameters.shape[1]):
             system.parameters[i] = jobs.parameters[job, i]
         if (
-            count < _FEWEST + len(observed.extras)
+            count < max(_FEWEST + len(observed.extras), choice.fewest)
             or np.isnan(system.parameters[0])
             or not load_sides(observed, choice.picks, count, system)
         ):

@@ -63,6 +63,7 @@ class Results(NamedTuple):
 class Choice(NamedTuple):
     """The neighbours of one job, and the work space for choosing them."""
 
+    fewest: int  # neighbours that the user asks for
     least: float  # the importance that a cell needs
     share: float  # of a value's importance that the site's next value has
     size: np.ndarray  # (1,) the number of listed sites

@@ -24,12 +24,10 @@ def load_sides(observed: Observed, picks: np.ndarray, count: int, system: System
 
     Large numbers would lose digits. So if there is a constant, the others are taken less their first entry.
     """
-    matrix, levels, extras, at = (
-        system.matrix,
-        system.small[0],
-        observed.extras,
-        panel_start(len(system.slots)),
-    )
+    matrix = system.matrix
+    levels = system.small[0]
+    extras = observed.extras
+    at = panel_start(len(system.slots))
     for i in range(-(-count // LANES) * LANES):
         store(matrix, at + i * LANES, spread(0.0))
         site, slice_ = picks[min(i, count - 1), 0], picks[min(i, count - 1), 1]

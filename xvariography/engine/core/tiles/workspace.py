@@ -40,12 +40,13 @@ def new_observed(setup: Setup, nearby: Nearby, member: int) -> Observed:
     )
 
 
-def new_choice(nearby: Nearby, on_grid: bool, effort: float) -> Choice:
+def new_choice(nearby: Nearby, on_grid: bool, effort: float, fewest: int) -> Choice:
     """Room to choose the neighbours of one job after another."""
     rays = _RAYS_IN_CUBES if nearby.lines else _RAYS_ON_MAPS
     squares, angles = np.arange(-WINDOW, WINDOW) ** 2, 2 * np.pi * (np.arange(rays) + 0.25) / rays
     listed = WINDOW * WINDOW + (1 + len(BEHIND)) * rays
     return Choice(
+        fewest,
         _LEAST / effort,
         _SHARE_ON_GRIDS if on_grid else _SHARE_ON_NETWORKS,
         np.zeros(1, dtype=np.int64),

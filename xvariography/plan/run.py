@@ -1,0 +1,82 @@
+"""Carrying out a plan: krige, calibrate, and add back what was taken out. Nothing is decided here."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from xvariography.automatic.record.blend import blended, with_record
+from xvariography.distribution.circle import direction
+from xvariography.distribution.stored import Distribution
+from xvariography.engine.core.arrays import Known, Kriged, Wanted
+from xvariography.engine.graph.mapper import chunked_like
+from xvariography.engine.graph.run import krige_arrays
+from xvariography.plan.plan import Plan
+from xvariography.plan.prediction import Prediction
+from xvariography.plan.stages.dry import dried
+from xvariography.plan.stages.positions import over_positions, position_errors
+from xvariography.plan.stages.repeats import with_disagreement
+from xvariography.plan.stages.transforms import with_terms
+from xvariography.transforms.scales import by_value
+from xvariography.windows.blend import krige_windows
+
+
+def predict(plan: Plan) -> Prediction:
+    """The distributions at the plan's targets."""
+    source, wanted, applied, family = plan.source, plan.request.wanted, plan.applied, plan.family
+    knowns, errors, share = plan.fields, position_errors(plan.target), None
+    kriged = calibrated(applied, [over_positions(partial(by_lags, plan, k), wanted, errors) for k in knowns])
+    if plan.record:
+        kriged = _with_record(plan, kriged, knowns[0])
+    if plan.request.wanted_mean is not None:
+        level = chunked_like(plan.request.wanted_mean, kriged.estimate)
+        kriged = kriged._replace(estimate=kriged.estimate + level)
+    if temporal := plan.inverse.temporal:
+        terms = temporal.at(wanted, getattr(kriged.estimate, "chunks", None))
+        kriged = with_terms(kriged, terms, temporal.widening)
+        share = (
+            terms.variance / np.maximum(kriged.standard_error**2, 1e-300) if np.ndim(terms.variance) else None
+        )
+    # A plain model takes the mean of repeats for the field there, unless a gap among them is to be filled.
+    if not applied.circle and (Distribution.of(plan.model) or wanted.layout is source.layout):
+        kriged = with_disagreement(kriged, source, wanted, family.scale)
+    if applied.dry_spells:
+        kriged = dried(kriged, family, source, wanted.layout, skip_own=plan.purpose.skip_own)
+    return Prediction(kriged, family, family.scale.rows(wanted.layout), applied.circle, share)
+
+
+def by_lags(plan: Plan, known: Known, wanted: Wanted) -> Kriged:
+    """One field as the engine kriges it, with the covariance or with that of each window."""
+    local = plan.applied.calibration.local is not None
+    method = replace(plan.request.method, roughness=local, tame=plan.applied.tame, sharing=plan.sharing)
+    if plan.local and not plan.left_out["windows"]:
+        return krige_windows(known, wanted, plan.local, method, plan.chunks)
+    return krige_arrays(known, wanted, plan.covariance._lower(known.layout.axes), method, plan.chunks)
+
+
+def calibrated(applied: Distribution, fields: list[Kriged]) -> Kriged:
+    """The kriged fields as one, with the variance that held-out values called for."""
+    kriged, local = fields[0], applied.calibration.local
+    if applied.circle:
+        angle, variance = direction(
+            kriged.estimate, fields[1].estimate, kriged.standard_error**2, applied.circle[1]
+        )
+        roughness = local and (kriged.roughness + fields[1].roughness) / 2
+        kriged = Kriged(angle, np.sqrt(variance), kriged.flag, roughness=roughness)
+    if applied.tracks:
+        kriged = kriged._replace(standard_error=np.sqrt(applied.tracks.widened(kriged.standard_error**2)))
+    if local is None:
+        return kriged
+    factor = by_value(local.factor, kriged.estimate, kriged.standard_error**2, kriged.roughness)
+    error = kriged.standard_error * np.sqrt(factor)
+    if applied.circle:  # No error is larger than that of a guess.
+        error = np.minimum(error, applied.circle[1] / np.sqrt(12))
+    multiplier = None if kriged.multiplier is None else kriged.multiplier * factor
+    return Kriged(kriged.estimate, error, kriged.flag, multiplier)
+
+
+def _with_record(plan: Plan, kriged: Kriged, known: Known) -> Kriged:
+    assert plan.record is not None
+    if plan.held_out is None:
+        return with_record(kriged, known, plan.request.wanted.layout, plan.record, plan.applied.tame)
+    return blended(kriged, plan.held_out, plan.record)
