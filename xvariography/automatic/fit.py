@@ -8,7 +8,7 @@ import numpy as np
 from xvariography.automatic.joint.fit import coregionalized
 from xvariography.automatic.model import fit_covariance
 from xvariography.automatic.sample import Sample, read_sample
-from xvariography.automatic.scales import LEAST_GAIN, Latent, candidate_scales, gain_of
+from xvariography.automatic.scales import LEAST_GAIN, Latent, candidate_scales, gain_of, on_scale
 from xvariography.automatic.sharing import sharing_for, with_sharing
 from xvariography.automatic.tracks import offset_variance
 from xvariography.distribution.circle import direction, nearest_turn
@@ -87,7 +87,18 @@ def _candidates(sample: Sample, limits: Limits, brief: Brief) -> list[ChosenScal
     """The scales to try. They start at the data's own lower limit, even if the user's lies further down."""
     own = _limits(sample, replace(brief, limits=None)) if brief.limits else limits
     found = candidate_scales(sample.values, (max(limits[0], own[0]), limits[1]))
-    return [candidate for candidate in found if candidate.name in brief.scales]
+    found = [candidate for candidate in found if candidate.name in brief.scales]
+    if sample.means[0] is None:
+        return found
+
+    def about_mean(candidate: ChosenScale) -> ChosenScale:
+        left = [
+            on_scale(candidate, z) - on_scale(candidate, m)
+            for z, m in zip(sample.raw, sample.means, strict=True)
+        ]
+        return replace(candidate, spread=float(np.nanvar(np.concatenate(left, axis=None))))
+
+    return [] if sample.tame else list(map(about_mean, found))  # A tame range of residuals fits no scale.
 
 
 def _learned(sample: Sample, start: Distribution, brief: Brief) -> tuple[Model, Distribution]:
@@ -123,13 +134,14 @@ def _learned(sample: Sample, start: Distribution, brief: Brief) -> tuple[Model, 
     if circle:  # The covariance gets the size that suits the angles, which is not quite their components'.
         trials = [_of_angles(trials[0], trials[1], circle[1])]
         factors = [widening * trials[0].mean_square]
+    mean = trials[-1].observed if candidates and brief.residuals else None
     trials = [each.rescaled(factor) for each, factor in zip(trials, factors, strict=False)]
     start = replace(start, calibration=calibrate(trials[0], family, widening, by_level))
-    own, best = _stated(trials[0], start.calibration, Identity(), start.limits), LEAST_GAIN
+    own, best = _stated(trials[0], start.calibration, None, start.limits, mean), LEAST_GAIN
     for candidate, tried, factor in zip(candidates, trials[1:], factors[1:], strict=True):
         family = Family(candidate.scale, start.limits) if by_level else Family()
         calibration = calibrate(tried, family, widening, by_level)
-        if (gain := gain_of(_stated(tried, calibration, candidate.scale, start.limits), own)) > best:
+        if (gain := gain_of(_stated(tried, calibration, candidate, start.limits, mean), own)) > best:
             chosen = replace(candidate, factor=factor / factors[0], calibration=calibration)
             start, best = replace(start, chosen=chosen), gain
     return model._scaled(factors[0]), start
@@ -155,8 +167,12 @@ def _of_angles(cosines: Trials, sines: Trials, turn: float) -> Trials:
     return Trials(observed, angle, variance, (cosines.roughness + sines.roughness) / 2, cosines.size)
 
 
-def _stated(trials: Trials, calibration: Calibration, scale: Scale, limits: Limits) -> tuple[Trials, Family]:
-    """Trials as kriging would state them, with the local variance."""
-    local = calibration.local
+def _stated(
+    trials: Trials, calibration: Calibration, chosen: ChosenScale | None, limits: Limits, mean: Any
+) -> tuple[Trials, Family]:
+    """Trials as kriging would state them: with the local variance, and with any known mean added back."""
+    local, level = calibration.local, 0.0 if mean is None else Latent(chosen).level(mean)
     factor = local.factor(trials.kriged, trials.variance, trials.roughness) if local else 1.0
-    return replace(trials, variance=trials.variance * factor), calibration.family(scale, limits)
+    moved = replace(trials, observed=trials.observed + level, kriged=trials.kriged + level)
+    family = calibration.family(chosen.scale if chosen else Identity(), limits)
+    return replace(moved, variance=trials.variance * factor), family

@@ -36,8 +36,12 @@ class Latent:
             noise = None if noise is None else by_value(self.chosen.scale.noise, values, noise**0.5, 0) ** 2
             values = by_value(self.chosen.scale.forward, values, 0)
         if mean is not None:
-            values = values - mean.astype(values.dtype)
+            values = values - self.level(mean).astype(values.dtype)
         return [replace(known, values=values, noise=noise)]
+
+    def level(self, mean: Any) -> Any:
+        """A known mean on the scale."""
+        return by_value(self.chosen.level, mean) if self.chosen else mean
 
 
 def candidate_scales(values: np.ndarray, limits: Limits) -> list[ChosenScale]:

@@ -37,6 +37,7 @@ class ChosenScale:
     """A scale on which held-out values were predicted better: sqrt or log of the value less `origin`.
 
     The model's covariance stays in the data's units. On this scale it is `factor` times as large.
+    `spread` is the variance on this scale about a known mean, if the model was fitted with one.
     """
 
     name: str
@@ -44,11 +45,18 @@ class ChosenScale:
     lowest: float
     factor: float = 1.0
     calibration: Calibration = field(default_factory=Calibration)
+    spread: float | None = None
 
     @property
     def scale(self) -> Scale:
         """The function, and its inverse."""
         return Shifted(self.name, self.origin, self.lowest)
+
+    def level(self, mean: np.ndarray) -> np.ndarray:
+        """The mean on this scale of values that have this mean in the data's units."""
+        if self.name == "log":
+            return self.scale.forward(mean, np.zeros(())) - (self.spread or 0.0) / 2
+        return self.scale.forward(mean - (self.spread or 0.0), np.zeros(()))
 
 
 @dataclass(frozen=True)

@@ -24,7 +24,7 @@ from xvariography.plan.planner import Planner, Purpose
 from xvariography.plan.reading.checks import check_limits, check_mean, refuse_class_codes
 from xvariography.plan.reading.request import chunks_for
 from xvariography.plan.rehearsal import rehearse_beside
-from xvariography.plan.run import by_lags, calibrated
+from xvariography.plan.run import as_read, by_lags, calibrated
 from xvariography.plan.stages.overconfidence import checked
 from xvariography.runtime.progress import progress_bar
 from xvariography.secondary.variables import in_order
@@ -81,7 +81,7 @@ def _with_record(plan: Plan) -> Plan:
         method = replace(plan.request.method, skip_own=False, skip_secondary=False)
         own = replace(plan, chunks=None, request=replace(plan.request, method=method))
         kriged = by_lags(own, part, Wanted(part.layout, mask, part.drift))
-        return calibrated(plan.applied, [kriged])
+        return as_read(calibrated(plan.applied, [kriged]), part)
 
     if options.model is None:
         with progress_bar("Learning from the record"):

@@ -14,7 +14,6 @@ from xvariography.distribution.stored import Distribution
 from xvariography.engine.core.arrays import Known
 from xvariography.engine.core.method import Sharing
 from xvariography.engine.graph.chunking import ChunksLike
-from xvariography.errors import XVariographyError
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
 from xvariography.models.base import Model
@@ -114,10 +113,6 @@ def read_call(
     kriged, inverse = transformed(within_limits(source, options), options, hidden=hidden, whole=whole)
     request = read_request(kriged, target, options, mask)
     known, scale = request.known, inverse.scale
-    if request.method.areas and request.wanted.bounds:
-        raise XVariographyError("Polygons are blocks already, so they take no block. Leave it out.")
-    if (request.method.areas or request.wanted.bounds) and (scale or inverse.temporal):
-        raise XVariographyError("Transforms are undone point by point, so they give no means over blocks.")
     if scale and known.noise is not None:
         noise = by_value(scale.noise, source.values, np.sqrt(known.noise), scale.rows(source.layout))
         known = replace(known, noise=noise**2)

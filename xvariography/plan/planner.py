@@ -18,7 +18,7 @@ from xvariography.automatic.record.table import Table
 from xvariography.distribution.circle import turn_of
 from xvariography.distribution.limits import read_limits
 from xvariography.distribution.predictive import NO_LIMITS
-from xvariography.distribution.stored import Calibration, Distribution
+from xvariography.distribution.stored import Calibration, ChosenScale, Distribution
 from xvariography.engine.core.arrangement import arrange
 from xvariography.engine.core.method import DEFAULT_NEIGHBORS, Neighborhood
 from xvariography.engine.core.separable import separate
@@ -92,7 +92,7 @@ class Planner:
         screening = "each value is judged by the others" if self.purpose.screening else ""
         moved = "limits moves the value at which they pile up" if limits[0] != stored.limits[0] else ""
         reasons = {
-            "scale": self.no_scale(stored.chosen.name if stored.chosen else "sqrt"),
+            "scale": self._no_stored_scale(stored.chosen),
             "calibration": self._no_calibration(model),
             "dry steps": screening or moved,
             "wild values": screening,
@@ -131,13 +131,18 @@ class Planner:
             return "transform sets the scale"
         if limits and np.isinf(limits[0]):
             return "limits says that the values have no lower limit"
-        if options.given("trend", "mean") or self.request.wanted.bounds or self.request.method.areas:
-            return "a mean is that of the values as they are"
+        if options.trend:
+            return "the trend is that of the values as they are"
         if self.inverse.temporal:
             return "cycles and trends are taken out in the data's units, unless transform is given"
         if name == "log" and len(self.request.known.drift) > 1:
             return "on a log scale, a drift would grow exponentially away from the data"
         return ""
+
+    def _no_stored_scale(self, chosen: ChosenScale | None) -> str:
+        if chosen and chosen.spread is None and self.options.mean is not None:
+            return "the model was fitted without a known mean, so it cannot tell that mean on its scale"
+        return self.no_scale(chosen.name if chosen else "sqrt")
 
     def _unsuited(self, stored: Distribution | None) -> str:
         """Why nothing but the covariance of a model holds."""
@@ -208,8 +213,8 @@ class Planner:
         table, record, target = Table.of(self.source.layout), Record.of(model), self.request.wanted.layout
         if table is None or not (record or is_long_record(table)):
             return "the data are not a long record of fixed stations"
-        if stored.circle or stored.dry_spells or self.options.error is not None:
-            return "its regressions suit no directions, no values that pile up at a limit, and no error"
+        if stored.circle or stored.dry_spells:
+            return "its regressions suit neither directions nor values that pile up at a limit"
         if reason := self._no_readings() or self._within_radius:
             return reason
         for axis in table.site_axes:

@@ -20,6 +20,8 @@ from xvariography.plan.stages.transforms import with_terms
 from xvariography.transforms.scales import by_value
 from xvariography.windows.blend import krige_windows
 
+_LEAST_LEFT = 0.25  # of a variance, once that of the measurement error is taken out of it
+
 
 def predict(plan: Plan) -> Prediction:
     """The distributions at the plan's targets."""
@@ -29,7 +31,7 @@ def predict(plan: Plan) -> Prediction:
     if plan.record:
         kriged = _with_record(plan, kriged, knowns[0])
     if plan.request.wanted_mean is not None:
-        level = chunked_like(plan.request.wanted_mean, kriged.estimate)
+        level = chunked_like(plan.latent.level(plan.request.wanted_mean), kriged.estimate)
         kriged = kriged._replace(estimate=kriged.estimate + level)
     if temporal := plan.inverse.temporal:
         terms = temporal.at(wanted, getattr(kriged.estimate, "chunks", None))
@@ -75,8 +77,24 @@ def calibrated(applied: Distribution, fields: list[Kriged]) -> Kriged:
     return Kriged(kriged.estimate, error, kriged.flag, multiplier)
 
 
+def as_read(kriged: Kriged, known: Known) -> Kriged:
+    """With the error of a reading, which is what a record predicts: the field's, and a usual instrument's."""
+    if known.noise is None:
+        return kriged
+    error = np.sqrt(kriged.standard_error**2 + np.nanmean(known.noise))
+    return kriged._replace(standard_error=error.astype(kriged.standard_error.dtype))
+
+
 def _with_record(plan: Plan, kriged: Kriged, known: Known) -> Kriged:
     assert plan.record is not None
+    reading = as_read(kriged, known)
     if plan.held_out is None:
-        return with_record(kriged, known, plan.request.wanted.layout, plan.record, plan.applied.tame)
-    return blended(kriged, plan.held_out, plan.record)
+        blend = with_record(reading, known, plan.request.wanted.layout, plan.record, plan.applied.tame)
+    else:
+        blend = blended(reading, plan.held_out, plan.record)
+    if known.noise is None:
+        return blend
+    least = _LEAST_LEFT * np.minimum(blend.standard_error, kriged.standard_error) ** 2
+    error = np.sqrt(np.maximum(blend.standard_error**2 - np.nanmean(known.noise), least))
+    untouched = blend.standard_error == reading.standard_error
+    return blend._replace(standard_error=np.where(untouched, kriged.standard_error, error))

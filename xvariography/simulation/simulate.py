@@ -126,7 +126,9 @@ class _Run:
         plan, wanted, mean = self.plan, self.plan.request.wanted, self.plan.request.wanted_mean
         if plan.applied.circle:
             raise XVariographyError(NO_DIRECTIONS)
-        level = np.nanmean(plan.fields[0].values, dtype=np.float64) if mean is None else mean
+        level = (
+            np.nanmean(plan.fields[0].values, dtype=np.float64) if mean is None else plan.latent.level(mean)
+        )
         values = _plus(self._drawn(self._field(plan.covariance._lower(wanted.layout.axes)), wanted), level)
         if temporal := plan.inverse.temporal:
             terms = temporal.at(wanted, None if self.chunks is None else values.chunks[1:])
