@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from xvariography.cli.syntax import MOST_STEPS, parse_value, parse_values
+from xvariography.cli.syntax import MOST_STEPS, parse_values
 from xvariography.errors import XVariographyError
-from xvariography.geometry.axes import EARTH_RADIUS_KM, HORIZONTAL_ROLES, Axis
+from xvariography.geometry.axes import Axis
 from xvariography.geometry.units import as_lag
 
 if TYPE_CHECKING:
@@ -53,6 +53,8 @@ class Places:
 
     def target(self, read: "Callable[[], Source]") -> dict[str, Any]:
         """The coordinates as `to` takes them. `read` gives the source, and is called only if it is needed."""
+        from xvariography.io.read.spacing import grid_over
+
         ranged = [name for name, value in self.coordinates.items() if any(map(_date_range, _items(value)))]
         if not ranged and self.spacing is None:
             return self.coordinates
@@ -61,7 +63,7 @@ class Places:
             name: [d for item in _items(self.coordinates[name]) for d in _dates(item, source)]
             for name in ranged
         }
-        return ({} if self.spacing is None else _grid(self.spacing, source)) | self.coordinates | dates
+        return ({} if self.spacing is None else grid_over(self.spacing, source)) | self.coordinates | dates
 
 
 def _items(value: Any) -> list[Any]:
@@ -96,49 +98,3 @@ def _months_later(date: Any, months: int) -> Any:
     years, month = divmod(date.month - 1 + months, 12)
     first = date.replace(year=date.year + years, month=month + 1, day=1)
     return first.replace(day=min(date.day, first.daysinmonth))
-
-
-def _grid(spacing: str, source: "Source") -> dict[str, np.ndarray]:
-    """The multiples of a spacing that cover the data's horizontal coordinates."""
-    axes = [axis for axis in source.layout.axes if HORIZONTAL_ROLES & set(axis.roles) or axis.name == "space"]
-    if not axes:
-        raise XVariographyError(
-            f"The data have no horizontal coordinates to space by {spacing}. Name the coordinates."
-        )
-    grid = {}
-    for axis in axes:
-        columns = [source.layout.coordinates[name] for name in axis.coordinates]
-        for name, role, column, step in zip(
-            axis.coordinates, axis.roles, columns, _steps(spacing, axis, columns), strict=True
-        ):
-            if role == "longitude":  # the date line splits no region
-                column = min((column, column % 360), key=lambda turned: round(np.ptp(turned), 6))
-            if not (step > 0 and np.ptp(column) / step < MOST_STEPS):
-                raise XVariographyError(
-                    f"A spacing of {spacing} must cross {name!r} in fewer than {MOST_STEPS:,} steps."
-                )
-            first, last = np.floor(column.min() / step + 1e-9), np.ceil(column.max() / step - 1e-9)
-            values = np.round(np.arange(first, last + 1) * step, 10)
-            if role in ("latitude", "longitude"):
-                values = (
-                    values[np.abs(values) <= 90] if role == "latitude" else values[values < values[0] + 360]
-                )
-            grid[name] = _described(name, values, role, axis)
-    return grid
-
-
-def _described(name: str, values: np.ndarray, role: str, axis: Axis) -> Any:
-    """The values with their units, which are the axis's and may not be those of the source's variable."""
-    units = {"latitude": "degrees_north", "longitude": "degrees_east"}.get(role, axis.units)
-    return name, values, {"units": units} if units else {}
-
-
-def _steps(spacing: str, axis: Axis, columns: list[np.ndarray]) -> list[float]:
-    """The spacing along each coordinate. On a sphere a plain number is in degrees."""
-    if axis.kind != "sphere":
-        return [as_lag(spacing, axis)] * len(columns)
-    if not isinstance(number := parse_value(spacing), str):
-        return [float(number)] * 2
-    degrees = np.degrees(as_lag(spacing, axis) / EARTH_RADIUS_KM)
-    middle = np.radians(columns[0].min() + columns[0].max()) / 2
-    return [degrees, degrees / max(np.cos(middle), 0.1)]
