@@ -136,3 +136,13 @@ def test_a_model_that_could_not_be_read_back_is_not_saved(tmp_path):
     with pytest.raises(xv.XVariographyError, match="your own class"):
         xv.Sum({"time": Mine(1, 2)}).save(tmp_path / "model.json")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_result_in_memory_gives_its_model():
+    record = {"xvariography_model": MODEL.to_json()}
+    whole = xr.Dataset({"v": ("x", [1.0])}, attrs=record)
+    several = xr.Dataset({"a": ("x", [1.0], record), "b": ("x", [1.0], record)})
+    assert xv.load_model(whole) == xv.load_model(several, "a") == xv.load_model(several.b) == MODEL
+    for result, message in [(whole.v, "whole Dataset"), (several, "a, b"), (xr.Dataset(), "no model")]:
+        with pytest.raises(xv.XVariographyError, match=message):
+            xv.load_model(result)

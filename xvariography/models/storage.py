@@ -31,13 +31,15 @@ _TYPES: dict[str, Any] = {cls.__name__: cls for cls in _CLASSES}
 _NETCDF_SIGNATURES = (b"CDF", b"\x89HDF")
 
 
-def load_model(path: str | PathLike[str], variable: Hashable | None = None) -> Model:
-    """Read a model from the JSON of `Model.save`, or from the kriged NetCDF file or Zarr store it made.
+def load_model(
+    path: str | PathLike[str] | xr.Dataset | xr.DataArray, variable: Hashable | None = None
+) -> Model:
+    """Read a model from the JSON of `Model.save`, or from a result that it made.
 
     Parameters
     ----------
     path
-        The file or store.
+        The JSON file, or a result: in memory, or as a NetCDF file, a Zarr store or a GeoTIFF.
     variable
         Whose model to read, where a result holds several variables that each record their own.
 
@@ -51,8 +53,14 @@ def load_model(path: str | PathLike[str], variable: Hashable | None = None) -> M
     ...     xv.load_model(f"{folder}/model.json") == model
     True
     """
+    if isinstance(path, xr.DataArray) and ATTRIBUTE not in path.attrs:
+        raise XVariographyError(
+            f"The DataArray records no model in {ATTRIBUTE!r}. Pass the whole Dataset that it came from."
+        )
+    if isinstance(path, xr.DataArray | xr.Dataset):
+        return model_from_json(_in_result(path, variable))
     if not isinstance(path, str | PathLike):
-        raise XVariographyError(f"load_model takes the path of a file, not a {type(path).__name__}.")
+        raise XVariographyError(f"load_model takes a result or a file's path, not a {type(path).__name__}.")
     file = Path(path).expanduser()
     try:
         return model_from_json(_read(file, variable))
@@ -96,11 +104,17 @@ def _recorded(file: Path, engine: str, variable: Hashable | None) -> str:
     options: dict[str, Any] = {"consolidated": False} if engine == "zarr" else {}
     try:
         with xr.open_dataset(file, engine=engine, decode_cf=False, **options) as dataset:
-            text = dataset.attrs.get(ATTRIBUTE)
-            own = {name: v.attrs[ATTRIBUTE] for name, v in dataset.variables.items() if ATTRIBUTE in v.attrs}
+            return _in_result(dataset, variable)
+    except XVariographyError:
+        raise
     except (ValueError, ImportError) as error:
         raise XVariographyError(f"It cannot be opened as {engine}: {error}") from error
-    return _chosen(text, own, variable)
+
+
+def _in_result(result: xr.Dataset | xr.DataArray, variable: Hashable | None) -> str:
+    variables = result.variables if isinstance(result, xr.Dataset) else {}
+    own = {name: each.attrs[ATTRIBUTE] for name, each in variables.items() if ATTRIBUTE in each.attrs}
+    return _chosen(result.attrs.get(ATTRIBUTE), own, variable)
 
 
 def _models_by_band(tags: dict[str, str]) -> dict[Any, str]:
@@ -117,7 +131,7 @@ def _chosen(text: Any, own: dict[Any, Any], variable: Hashable | None) -> str:
             f"It records a model for {', '.join(map(str, own))}. Name one as the variable."
         )
     if not isinstance(text, str):
-        raise XVariographyError(f"It records no model in {ATTRIBUTE!r}. Pass a kriged file or a saved model.")
+        raise XVariographyError(f"It records no model in {ATTRIBUTE!r}. Pass a result or a saved model.")
     return text
 
 
