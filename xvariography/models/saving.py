@@ -11,6 +11,7 @@ from typing import Any
 
 from xvariography.errors import XVariographyError
 from xvariography.models.covariance import Covariance
+from xvariography.models.sizes import check_sizes
 from xvariography.models.value import Value
 
 FORMAT = "xvariography-model"
@@ -25,6 +26,7 @@ def save_model(model: Covariance, path: str | PathLike[str]) -> None:
     text = model_to_json(model, indent=2) + "\n"
     if len(text) > MAX_BYTES or not _is_readable(model, 0):
         raise XVariographyError("The model could not be read back: it is too large, or of your own class.")
+    check_sizes(json.loads(text))
     temporary = file.parent / f".{uuid.uuid4().hex}.tmp"
     try:
         try:

@@ -21,6 +21,7 @@ from xvariography.models.metric import Metric
 from xvariography.models.product_sum import ProductSum
 from xvariography.models.report import FitReport
 from xvariography.models.saving import FORMAT, MAX_BYTES, MAX_DEPTH, VERSION
+from xvariography.models.sizes import check_sizes
 from xvariography.runtime.extras import TIFF_STARTS, geo_package
 
 ATTRIBUTE = "xvariography_model"  # of a kriged file, or of each variable that has a model of its own
@@ -74,6 +75,7 @@ def model_from_json(text: str | bytes) -> Model:
     """The model that `model_to_json` wrote."""
     document = _parse(text)
     try:
+        check_sizes(document)
         model = _decode(document["model"], 0)
         if not isinstance(model, Model) or not isinstance(document["value_units"], str | None):
             raise TypeError("it holds no model, or its value_units are not text")
