@@ -21,6 +21,7 @@ from xvariography.runtime.quiet import quietly
 if TYPE_CHECKING:
     from xvariography.io.write.writing import Output
 
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all but the line feed
 _DIALECT = ("encoding", "separator", "decimal", "date_order")
 _READING = (*_DIALECT, "group", "missing", "trim", "crs")
 _OWN = (
@@ -200,9 +201,9 @@ class Job:
         return progress_bar(f"{label} {named or ''}".strip(), not self._own["quiet"], at_once=True)
 
     def say(self, text: object) -> None:
-        """Print to standard output, unless asked to be quiet."""
+        """Print to standard output, unless asked to be quiet. A name in a file cannot steer the terminal."""
         if not self._own["quiet"]:
-            click.echo(text)
+            click.echo(_CONTROL_CHARACTERS.sub(" ", str(text)))
 
 
 @contextmanager

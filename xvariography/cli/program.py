@@ -1,5 +1,6 @@
 """The program, its commands, and how it reports trouble: in one line, with a non-zero exit."""
 
+import io
 import os
 import signal
 import sys
@@ -28,6 +29,8 @@ class _Program(click.Group):
 
     def main(self, *args: Any, **keywords: Any) -> NoReturn:
         keywords["standalone_mode"] = False
+        if isinstance(sys.stdout, io.TextIOWrapper):  # A name may have letters that its encoding lacks.
+            sys.stdout.reconfigure(errors="backslashreplace")
         status: int | None
         try:
             with _plain_warnings(), _interrupted_by_sigterm():
