@@ -41,7 +41,7 @@ def plot_field(
         A label per dimension, such as ``{"time": "2005-03-01", "depth": 100}``; the nearest is taken.
         Any other dimension that is not drawn is at its first entry. The title names them all.
     stations
-        Observations, such as those that were kriged, whose positions a map marks with dots.
+        Observations, such as those that were kriged, which a map marks with dots where they have a value.
 
     Examples
     --------

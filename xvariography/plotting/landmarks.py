@@ -13,10 +13,11 @@ from matplotlib.patches import PathPatch
 
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.coordinates import coordinate, numbers
-from xvariography.io.cf.dates import Clock
+from xvariography.io.cf.dates import Clock, holds_dates
+from xvariography.io.cf.masking import masked
 from xvariography.io.cf.roles import role_of, units_of
 from xvariography.io.read.containers import Data, as_dataset
-from xvariography.io.read.detection import best, candidates
+from xvariography.io.read.detection import best, candidates, measured_variables, spelled
 
 _SMALLEST_MAP = 4.0  # degrees. The outlines can be 50 km off, so on a smaller map they would mislead.
 
@@ -54,22 +55,61 @@ def _coast(ring: np.ndarray) -> matplotlib.path.Path:
 
 
 def station_positions(stations: Data, field: xr.DataArray, drawn: tuple[Hashable, ...]) -> np.ndarray:
-    """The distinct positions of stations, shaped (n, 2), in the field's two drawn coordinates."""
+    """The distinct positions of stations with a value, shaped (n, 2), in the field's drawn coordinates."""
     dataset, columns = as_dataset(stations), []
     for name in map(str, drawn):
         role = role_of(name, field[name].variable).role
-        found = best(dataset, candidates(dataset), role)
-        own = name if name in dataset.variables or found is None else found.name
-        if own not in dataset.variables:
+        if (own := _counterpart(dataset, field[name])) is None:
             raise XVariographyError(f"The map is drawn along {name!r}, which stations lacks. Add it.")
         variable = coordinate(dataset, own)
-        columns.append(
-            xr.DataArray(
-                numbers(own, variable, role, units_of(field[name].variable), Clock()), dims=variable.dims
-            )
-        )
-    points = np.column_stack([column.values.ravel() for column in xr.broadcast(*columns)])
-    return np.unique(points[np.isfinite(points).all(axis=1)], axis=0)
+        values = numbers(own, variable, role, units_of(field[name].variable), Clock())
+        columns.append(xr.DataArray(values, dims=variable.dims))
+    east, north = xr.broadcast(*columns)
+    has_value = _has_value(dataset, field)
+    has_value = has_value.any([dim for dim in has_value.dims if dim not in east.dims])
+    marked = (east.notnull() & north.notnull() & has_value).values
+    return np.unique(np.column_stack([east.values[marked], north.values[marked]]), axis=0)
+
+
+def _counterpart(dataset: xr.Dataset, wanted: xr.DataArray) -> str | None:
+    """What the stations call one of the field's coordinates."""
+    if wanted.name in dataset.variables:
+        return str(wanted.name)
+    found = best(dataset, candidates(dataset), role_of(wanted.name, wanted.variable).role)
+    return found.name if found is not None and found.name in dataset.variables else None
+
+
+def _has_value(dataset: xr.Dataset, field: xr.DataArray) -> xr.Variable:
+    """Which observations have a value, at the time and level of the map if the stations share those."""
+    name = spelled(dataset, str(field.name))
+    if name not in dataset.variables:
+        measured = measured_variables(dataset)
+        if len(measured) != 1:
+            return xr.Variable((), True)
+        name = measured[0]
+    has_value = masked(name, dataset.variables[name], quiet=True).notnull()
+    for label in field.coords.values():
+        if not label.ndim and (own := _counterpart(dataset, label)) is not None:
+            has_value = has_value & _at_label(own, dataset.variables[own].to_base_variable(), label.variable)
+    return has_value
+
+
+def _at_label(name: str, labels: xr.Variable, label: xr.Variable) -> xr.Variable | bool:
+    """Which of the stations' labels are the map's. True for all if the map lies between them."""
+    is_dimension = labels.dims == (name,)
+    if holds_dates(labels) and holds_dates(label):
+        equal = np.isin(_as_text(labels), _as_text(label))
+    elif is_dimension:
+        equal = labels.values == label.values
+    else:  # such as the stations' altitudes
+        return True
+    # Along a track each value has a time of its own, and one of them may be the map's by chance.
+    return xr.Variable(labels.dims, equal) if equal.sum() >= (1 if is_dimension else 2) else True
+
+
+def _as_text(dates: xr.Variable) -> np.ndarray:
+    """Dates as text, to the second, which compares across calendars."""
+    return np.char.replace(dates.values.astype("U40").astype("U19"), "T", " ")
 
 
 def draw_stations(ax: Axes, points: np.ndarray, wraps: bool) -> PathCollection:
