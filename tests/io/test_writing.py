@@ -223,3 +223,36 @@ def test_a_table_warns_of_what_it_cannot_hold(tmp_path):
 def test_a_model_is_pointed_to_its_own_method(tmp_path):
     with pytest.raises(xv.XVariographyError, match=r"save\(path\)"):
         xv.write(xv.Sum({"time": xv.Exponential(2, 3)}), tmp_path / "out.nc")
+
+
+@pytest.mark.parametrize("chunks", [None, (2, 2), (1, 3)])
+def test_a_zarr_chunk_of_zeros_is_stored(tmp_path, chunks):
+    flags = xr.Dataset({"flag": (("time", "x"), np.zeros((1, 4), "int8"))}, {"time": [0], "crs": 0})
+    xv.write(flags.chunk(x=chunks) if chunks else flags, tmp_path / "out.zarr")
+    stored = {str(file.relative_to(tmp_path / "out.zarr")) for file in tmp_path.glob("*/*/[0-9]*")}
+    assert stored == {"time/0", "crs/0", "flag/0.0"} | ({"flag/0.1"} if chunks else set())
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
+def test_a_resumed_job_has_the_attributes_of_its_last_run(tmp_path, name):
+    stop_at_the_seventh_piece(tmp_path / name)
+    corrected = job().assign_attrs(title="corrected")
+    corrected.value.attrs["units"], corrected.x.attrs["units"] = "degC", "km"
+    xv.write(corrected, tmp_path / name)
+    assert [CALLS[number] for number in range(6)] == [1] * 6
+    xr.testing.assert_identical(xr.load_dataset(tmp_path / name), corrected.compute())
+
+
+def test_pieces_in_a_store_are_not_resumed_under_another_packing(tmp_path):
+    stop_at_the_seventh_piece(tmp_path / "out.zarr")
+    packed = job()
+    packed.value.encoding = {"dtype": "int16", "scale_factor": 0.5, "_FillValue": -1}
+    with pytest.raises(xv.XVariographyError, match="other inputs, settings"):
+        xv.write(packed, tmp_path / "out.zarr")
+
+
+@pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
+def test_numbers_that_are_still_packed_keep_their_values(tmp_path, name):
+    attrs = {"scale_factor": 0.5, "add_offset": 10.0, "_FillValue": -99}
+    xv.write(xr.DataArray(np.int16([2, -99, 5]), dims="x", name="v", attrs=attrs).chunk(2), tmp_path / name)
+    np.testing.assert_array_equal(xv.open_data(tmp_path / name).v, [11, np.nan, 12.5])

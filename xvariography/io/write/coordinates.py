@@ -20,7 +20,8 @@ _DEFAULTS: dict[str, dict[str, str]] = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
 }
-_PACKING = ("scale_factor", "add_offset")
+_SCALING = ("scale_factor", "add_offset")
+PACKING = (*_SCALING, "_Unsigned", "_FillValue", "missing_value")  # how stored numbers stand for values
 _REVERSED_UNITS = {"latitude": "degrees_south", "longitude": "degrees_west"}
 
 
@@ -108,7 +109,7 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
                 changed[name] = xr.Variable(dates.dims, dates.data, dates.attrs, encoding)
         elif (
             variable.dtype.kind == "f"
-            and variable.encoding.keys() & _PACKING
+            and variable.encoding.keys() & _SCALING
             and not is_from_one_file(variable)
         ):
             changed[name] = masked(name, variable) if "dtype" in variable.encoding else variable

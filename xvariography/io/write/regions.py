@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from xvariography.io.write.coordinates import PACKING
 from xvariography.io.write.staging import flush
 
 
@@ -28,13 +29,15 @@ class Region:
         """Write the blocks through to the disk, and return their `checksums`."""
         part = xr.Dataset({name: (self.dims, block) for name, block in zip(self.names, blocks, strict=True)})
         region = dict(zip(self.dims, self.slices, strict=True))
-        part.to_zarr(store, mode="r+", region=region, zarr_format=2, consolidated=False)
+        part.to_zarr(
+            store, mode="r+", region=region, zarr_format=2, consolidated=False, write_empty_chunks=True
+        )
         for file in self._files(store):
             flush(file)
         return self.checksums(store)
 
     def checksums(self, store: Path) -> np.ndarray:
-        """Of each variable's file, or -1: Zarr leaves out a chunk that holds nothing but the fill value."""
+        """Of each variable's file, or -1 if it is lost."""
         return np.array(
             [zlib.crc32(file.read_bytes()) if file.exists() else -1 for file in self._files(store)]
         )
@@ -57,10 +60,15 @@ def write_if_reachable(
         return blocks
 
 
-def has_own_chunks(variables: Mapping[Any, xr.Variable]) -> bool:
-    """Whether each lazy block can be one chunk of a store, in which all but the last are of one size."""
-    lazy = [variable.chunks for variable in variables.values() if variable.chunks is not None]
+def fits_regions(variables: Mapping[Any, xr.Variable]) -> bool:
+    """Whether each lazy block can be written as one chunk of a store, where all but the last are of one size.
+
+    Numbers that are still packed cannot, because writing a region would pack them again.
+    """
+    lazy = [variable for variable in variables.values() if variable.chunks is not None]
+    if not lazy or any(variable.attrs.keys() & PACKING for variable in lazy):
+        return False
     return all(
         chunks and all(len(set(sizes[:-1])) <= 1 and 0 < sizes[-1] <= sizes[0] for sizes in chunks)
-        for chunks in lazy
+        for chunks in (variable.chunks for variable in lazy)
     )

@@ -75,7 +75,7 @@ class Stage:
     def remove(self, pattern: str) -> None:
         """Delete some of the folder's files."""
         for file in self.folder.glob(pattern):
-            file.unlink()
+            _remove(file)
 
     def publish(self) -> None:
         """Put the draft in the output's place."""

@@ -69,7 +69,10 @@ def begin_zarr(dataset: xr.Dataset, path: Path) -> Any:
     for variable in dataset.variables.values():
         if variable.chunks:  # Zarr's chunks are all of one size
             variable.data = variable.data.rechunk(variable.data.chunksize, method="tasks")
-    return dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, compute=False)
+    # A chunk of zeros would be left out, but without a fill value readers may put anything in its place.
+    return dataset.to_zarr(
+        path, mode="w-", zarr_format=2, consolidated=True, compute=False, write_empty_chunks=True
+    )
 
 
 def _without(dataset: xr.Dataset, keys: tuple[str, ...]) -> xr.Dataset:

@@ -21,11 +21,11 @@ from xvariography.errors import XVariographyError
 from xvariography.io.read.opening import PathLike
 from xvariography.io.write.arrival import Arrivals
 from xvariography.io.write.checks import run_checks
-from xvariography.io.write.coordinates import storable
+from xvariography.io.write.coordinates import PACKING, storable
 from xvariography.io.write.geotiff import Raster, write_geotiff
 from xvariography.io.write.pieces import Pieces
-from xvariography.io.write.regions import has_own_chunks, write_if_reachable
-from xvariography.io.write.staging import Stage, flush, staged
+from xvariography.io.write.regions import fits_regions, write_if_reachable
+from xvariography.io.write.staging import Stage, staged
 from xvariography.io.write.streaming import Then, stream
 from xvariography.io.write.writers import begin_zarr, legally_named, write_netcdf, write_zarr, writer_for
 from xvariography.runtime.naming import token
@@ -95,10 +95,9 @@ class Output:
         real, dataset = self.check(), _as_dataset(result)
         if writer_for(self.path) is write_geotiff:
             Raster(dataset)  # refuses what is no regular grid before the long part
-        direct = writer_for(self.path) is write_zarr and has_own_chunks(dataset.variables)
+        direct = writer_for(self.path) is write_zarr and fits_regions(dataset.variables)
         pieces = Pieces(legally_named(dataset) if direct else dataset)
-        direct &= bool(pieces.keys)
-        identity = token(_described(dataset), self.inputs, __version__, direct) if pieces.keys else ""
+        identity = token(_described(dataset, direct), self.inputs, __version__, direct) if pieces.keys else ""
         with ExitStack() as stack:
             with self._explained(real):
                 stage = stack.enter_context(staged(real, identity, self.resume, keeps_draft=direct))
@@ -115,11 +114,12 @@ class Output:
     def _write_regions(self, pieces: Pieces, stage: Stage) -> None:
         """Each worker writes its piece into the draft. If it cannot, this process does."""
         with self._explained(stage.output):
-            if not (finished := stage.finished()):
-                begin_zarr(pieces.dataset, stage.draft)
-                flush(stage.draft)
+            stage.remove("labels.tmp")
+            begin_zarr(pieces.dataset, stage.folder / "labels.tmp")
+            # Over those of an earlier run, whose attributes may have been corrected since.
+            shutil.copytree(stage.folder / "labels.tmp", stage.draft, dirs_exist_ok=True)
             stage.remove("draft/*/*.partial")  # Zarr's own unfinished files
-            for number in finished:
+            for number in stage.finished():
                 if not np.array_equal(stage.load(number, 0), pieces.region(number).checksums(stage.draft)):
                     stage.remove(f"{number}.piece")
 
@@ -241,12 +241,18 @@ def _as_dataset(result: Any) -> xr.Dataset:
     return storable(dataset)
 
 
-def _described(dataset: xr.Dataset) -> list[Any]:
-    """What makes a result what it is, in terms that are the same in every process."""
+def _described(dataset: xr.Dataset, direct: bool) -> list[Any]:
+    """What makes a result what it is, in terms that are the same in every process.
+
+    Pieces that go directly into a store are encoded already, so for those the encoding counts too.
+    """
+
+    def encoding(variable: xr.Variable) -> list[str]:
+        return [str(variable.encoding.get(key)) for key in ("dtype", *PACKING)] if direct else []
 
     def content(variable: xr.Variable) -> Any:
         if variable.chunks is not None:
             return variable.data, variable.chunks
         return variable.values.astype(str) if variable.dtype.kind == "O" else variable.values
 
-    return [(str(name), v.dims, content(v)) for name, v in dataset.variables.items()]
+    return [(str(name), v.dims, content(v), encoding(v)) for name, v in dataset.variables.items()]
