@@ -51,7 +51,8 @@ class Raster:
         profile |= {"compress": "deflate", "predictor": 3} if compress else {}
         wkt, rows = crs and crs.projection.to_wkt(), max(_STRIP_CELLS // width, 1)
         with (
-            self._rasterio.Env(GDAL_PAM_ENABLED="NO"),  # no second file beside it
+            # A system that GeoTIFF has no keys for, such as a rotated pole, goes into a file beside it.
+            self._rasterio.Env(GDAL_PAM_ENABLED="YES"),
             self._rasterio.open(
                 path,
                 "w",

@@ -21,7 +21,9 @@ import numpy as np
 from xvariography.errors import XVariographyError
 
 _VERSION = 1
-_OWN_NAME = re.compile(r"lock|job\.json|draft|replaced|\d+\.piece|[\w.]+\.tmp|\w+\.mark")
+_OWN_NAME = re.compile(r"lock|job\.json|draft(\.aux\.xml)?|replaced|\d+\.piece|[\w.]+\.tmp|\w+\.mark")
+# What a GIS keeps beside a file, and trusts over it: statistics, a reference system, overviews and a mask.
+_SIDE_FILES = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.aux.xml", ".msk.ovr")
 
 
 class Stage:
@@ -67,7 +69,7 @@ class Stage:
             )
         self.remove("*.mark")
         if not (keeps_draft and self.finished()):
-            _remove(self.draft)
+            self.remove("draft*")
         self.mark.touch()
         (self.folder / "job.tmp").write_text(json.dumps(record))
         _move(self.folder / "job.tmp", job)
@@ -78,15 +80,21 @@ class Stage:
             _remove(file)
 
     def publish(self) -> None:
-        """Put the draft in the output's place."""
-        replaced = self.folder / "replaced"
+        """Put the draft in the output's place, and its side files in place of the output's."""
         self.remove("*.mark")
+        flush(self.draft)
         if self.output.exists():
             shutil.copymode(self.output, self.draft)
+        for suffix in _SIDE_FILES:
+            own, beside = Path(f"{self.draft}{suffix}"), Path(f"{self.output}{suffix}")
+            if own.exists():
+                _move(own, beside)
+            elif beside.is_file():
+                beside.unlink()
         if self.output.is_dir():  # a rename cannot replace a folder
-            _remove(replaced)
-            self.output.rename(replaced)
-        _move(self.draft, self.output)
+            self.remove("replaced")
+            self.output.rename(self.folder / "replaced")
+        self.draft.replace(self.output)
 
     def restore(self) -> None:
         """Bring back a store that was moved aside for a draft that never took its place."""

@@ -21,9 +21,10 @@ from xvariography.errors import XVariographyError
 from xvariography.io.read.opening import PathLike
 from xvariography.io.write.arrival import Arrivals
 from xvariography.io.write.checks import run_checks
-from xvariography.io.write.coordinates import PACKING, storable
+from xvariography.io.write.coordinates import PACKING
 from xvariography.io.write.geotiff import Raster, write_geotiff
 from xvariography.io.write.pieces import Pieces
+from xvariography.io.write.preparing import as_storable, unpacked
 from xvariography.io.write.regions import fits_regions, write_if_reachable
 from xvariography.io.write.staging import Stage, staged
 from xvariography.io.write.streaming import Then, stream
@@ -92,7 +93,9 @@ class Output:
 
     def write(self, result: xr.Dataset | xr.DataArray | pd.DataFrame) -> None:
         """As the function `write`."""
-        real, dataset = self.check(), _as_dataset(result)
+        real, dataset = self.check(), as_storable(result)
+        if writer_for(self.path) not in (write_netcdf, write_zarr):  # Only these two record a packing.
+            dataset = unpacked(dataset)
         if writer_for(self.path) is write_geotiff:
             Raster(dataset)  # refuses what is no regular grid before the long part
         direct = writer_for(self.path) is write_zarr and fits_regions(dataset.variables)
@@ -219,26 +222,6 @@ def _is_store(path: Path) -> bool:
     return path.is_dir() and (
         not any(path.iterdir()) or any((path / name).exists() for name in ("zarr.json", ".zgroup"))
     )
-
-
-def _as_dataset(result: Any) -> xr.Dataset:
-    """A Dataset in which only numeric data variables are still lazy."""
-    if isinstance(result, pd.DataFrame):
-        table = result.reset_index(drop=not any(result.index.names))
-        result = xr.Dataset({str(name): ("row", column.to_numpy()) for name, column in table.items()})
-    if isinstance(result, xr.DataArray):
-        result = result.to_dataset(name="values" if result.name is None else result.name)
-    if not isinstance(result, xr.Dataset):
-        raise XVariographyError(
-            f"write takes a Dataset, a DataArray or a DataFrame, not a {type(result).__name__}. "
-            "A model has its own save(path)."
-        )
-    stacked = [dim for dim in result.dims if isinstance(result.indexes.get(dim), pd.MultiIndex)]
-    dataset = result.reset_index(stacked).copy()
-    for name, variable in dataset.variables.items():
-        if name in dataset.coords or variable.dtype.kind not in "fiub":
-            variable.load()
-    return storable(dataset)
 
 
 def _described(dataset: xr.Dataset, direct: bool) -> list[Any]:
