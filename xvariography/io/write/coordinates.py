@@ -15,6 +15,7 @@ from xvariography.io.cf.roles import is_reversed, is_rotated, role_by_name, role
 from xvariography.io.read.placement import CONVERTED
 from xvariography.io.read.rasters import mapping_attributes
 from xvariography.io.read.target import Target
+from xvariography.io.write.outlines import OUTLINE, outline_coordinate
 
 _DEFAULTS: dict[str, dict[str, str]] = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
@@ -38,9 +39,11 @@ def result_coordinates(target: Target, name: str) -> dict[Hashable, xr.Variable]
             key in dataset.coords
             and key != name
             and dims.issuperset(variable.dims)
-            and CONVERTED not in variable.attrs
+            and not variable.attrs.keys() & {CONVERTED, OUTLINE}
         ):
             coords[key] = _fresh(key, variable, roles.get(str(key)) or role_of(key, variable).role)
+    if target.polygons is not None:
+        coords |= outline_coordinate(target.polygons)
     places = [coords[key].dims for key, role in roles.items() if role in ("latitude", "y") and key in coords]
     for key, variable in coords.items():
         if variable.ndim == 1 and variable.dims in places:

@@ -1,7 +1,6 @@
 """Results as fresh CF datasets: the target's coordinates and nothing of the input's packing."""
 
-import re
-from collections.abc import Collection, Hashable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,30 +8,31 @@ import xarray as xr
 
 from xvariography._version import __version__
 from xvariography.io.cf.grid_mappings import is_mapping
-from xvariography.io.cf.names import legal_name
-from xvariography.io.cf.roles import text_attribute
 from xvariography.io.cf.version import FORMAT_VERSION, VERSION_ATTRIBUTE
 from xvariography.io.read.placement import result_mapping
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
+from xvariography.io.write.cell_methods import cell_methods
 from xvariography.io.write.coordinates import attach_bounds, result_coordinates
 
 REALIZATION = "realization"
 _DESCRIPTIVE = ("standard_name", "long_name", "units", "positive")
-_CELL_WORDS = ("area", "time", "latitude", "longitude", "altitude", "height", "depth", "realization")
 
 
-def labelled(source: Source, target: Target, array: Any, extra_dims: Sequence[str] = ()) -> xr.DataArray:
+def labelled(
+    source: Source, target: Target, array: Any, extra_dims: Sequence[str] = (), averaged: Collection[str] = ()
+) -> xr.DataArray:
     """An array of shape (*extra_dims, *target shape) with the target's coordinates, described as the source.
 
-    Floats become float32 if the source is, else float64.
+    Floats become float32 if the source is, else float64. The values are means over blocks along the
+    `averaged` coordinates of the layout.
     """
     original = source.dataset.variables[source.name]
     if array.dtype.kind == "f":
         array = array.astype(original.dtype, copy=False)
     attrs = {key: original.attrs[key] for key in _DESCRIPTIVE if key in original.attrs}
     coords = result_coordinates(target, source.name)
-    attrs |= _cell_methods(source, target, {*coords, *target.layout.dims})
+    attrs |= cell_methods(source, target, {*coords, *target.layout.dims}, averaged)
     result = xr.DataArray(array, coords, (*extra_dims, *target.layout.dims), source.name, attrs)
     for variable in result.coords.variables.values():  # a DataArray cannot hold bounds
         for link in ("bounds", "climatology"):
@@ -62,6 +62,7 @@ def field_dataset(
     flag: tuple[Any, Sequence[str]] | None = None,
     interval: tuple[Any, Any] | None = None,
     level: float = 0.95,
+    averaged: Collection[str] = (),
     attrs: Mapping[str, Any],
 ) -> xr.Dataset:
     """The estimate, its standard error and its flags, whose values 0, 1, ... have the given meanings.
@@ -69,7 +70,7 @@ def field_dataset(
     `interval` holds the lower and the upper end of the interval whose probability is `level`.
     """
     name = source.name
-    field = labelled(source, target, estimate)
+    field = labelled(source, target, estimate, averaged=averaged)
     label = field.attrs.setdefault("long_name", field.attrs.get("standard_name", name).replace("_", " "))
     companions: dict[str, Any] = {
         "standard_error": (standard_error.astype(field.dtype, copy=False), _error_attrs(field))
@@ -86,7 +87,7 @@ def field_dataset(
     field.attrs["ancillary_variables"] = " ".join(variables)
     result = field.to_dataset().assign(variables)
     for end, values in zip(("lower", "upper"), interval or (), strict=False):
-        bound = labelled(source, target, values).variable
+        bound = labelled(source, target, values, averaged=averaged).variable
         bound.attrs.pop("standard_name", None)
         bound.attrs["long_name"] = f"{end} end of the {100 * level:g}% interval of {label}"
         result[f"{name}_{end}"] = bound
@@ -108,29 +109,3 @@ def _error_attrs(field: xr.DataArray) -> dict[str, str]:
     if len(field.attrs.get("standard_name", "").split()) == 1:
         attrs["standard_name"] = f"{field.attrs['standard_name']} standard_error"
     return attrs
-
-
-def _cell_methods(source: Source, target: Target, names: Collection[Hashable]) -> dict[str, str]:
-    """The source's cell_methods, with each coordinate called as the result calls it (CF 7.3).
-
-    An entry that refers to nothing in the result, and to no standard name, becomes a comment.
-    """
-
-    def renamed(name: str) -> str | None:
-        original = source.dataset.variables.get(name)
-        if (own := legal_name(target.names.get(name, name))) in names:
-            return own
-        if original is not None and text_attribute(original, "standard_name"):
-            return text_attribute(original, "standard_name")
-        return name if name in _CELL_WORDS else None
-
-    kept, others = [], []
-    text = text_attribute(source.dataset.variables[source.name], "cell_methods")
-    for entry in re.finditer(r"((?:[^\s:()]+:\s*)+)((?:(?![^\s:()]+:)[^\s()]+\s*|\([^)]*\)\s*)*)", text):
-        along = [renamed(name) for name in entry[1].replace(":", " ").split()]
-        if all(along):
-            kept.append("".join(f"{name}: " for name in along) + entry[2].strip())
-        else:
-            others.append(entry[0].strip())
-    attrs = {"cell_methods": " ".join(kept)} if kept else {}
-    return attrs | ({"comment": f"Cell methods of the source: {' '.join(others)}"} if others else {})

@@ -9,6 +9,7 @@ import xarray as xr
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.masking import masked
 from xvariography.io.write.coordinates import PACKING, storable
+from xvariography.io.write.outlines import outline_names
 
 _BY_BAND = ("scales", "offsets")  # Where a file's bands differ in these, rioxarray lists them for all.
 
@@ -58,3 +59,20 @@ def _unpacked_bands(raster: xr.DataArray) -> xr.Variable:
     scale, offset = factor("scales", "scale_factor", 1.0), factor("offsets", "add_offset", 0.0)
     stored = masked(raster.name, variable)
     return stored.copy(data=(stored * scale + offset).data)
+
+
+def in_cf_order(dataset: xr.Dataset) -> xr.Dataset:
+    """The quantiles, thresholds and polygons sorted by their numbers, which CF wants to rise or to fall.
+
+    A result has them in the order in which they were asked for. The target's own coordinates keep theirs.
+    """
+    polygons = [dim for name in outline_names(dataset) for dim in dataset.variables[name].dims]
+    for dim in ("quantile", "threshold", *polygons):
+        index = dataset.indexes.get(dim)
+        if index is None or index.dtype.kind not in "fiu":
+            continue
+        if not index.is_unique:  # Numbers that repeat can only be labels.
+            dataset = dataset.drop_indexes(dim).rename_vars({dim: f"{dim}_label"})
+        elif not (index.is_monotonic_increasing or index.is_monotonic_decreasing):
+            dataset = dataset.sortby(dim)
+    return dataset

@@ -23,8 +23,9 @@ from xvariography.io.write.arrival import Arrivals
 from xvariography.io.write.checks import run_checks
 from xvariography.io.write.coordinates import PACKING
 from xvariography.io.write.geotiff import Raster, write_geotiff
+from xvariography.io.write.outlines import outline_names, with_geometries
 from xvariography.io.write.pieces import Pieces
-from xvariography.io.write.preparing import as_storable, unpacked
+from xvariography.io.write.preparing import as_storable, in_cf_order, unpacked
 from xvariography.io.write.regions import fits_regions, write_if_reachable
 from xvariography.io.write.staging import Stage, staged
 from xvariography.io.write.streaming import Then, stream
@@ -94,8 +95,10 @@ class Output:
     def write(self, result: xr.Dataset | xr.DataArray | pd.DataFrame) -> None:
         """As the function `write`."""
         real, dataset = self.check(), as_storable(result)
-        if writer_for(self.path) not in (write_netcdf, write_zarr):  # Only these two record a packing.
-            dataset = unpacked(dataset)
+        if writer_for(self.path) in (write_netcdf, write_zarr):
+            dataset = with_geometries(in_cf_order(dataset))
+        else:  # These record no packing, and no geometry.
+            dataset = unpacked(dataset.drop_vars(outline_names(dataset)))
         if writer_for(self.path) is write_geotiff:
             Raster(dataset)  # refuses what is no regular grid before the long part
         direct = writer_for(self.path) is write_zarr and fits_regions(dataset.variables)
