@@ -105,3 +105,14 @@ def test_warnings_name_the_option():
     (line,) = run(f"fill {HEAT} -q -o out.nc").stderr.splitlines()
     assert line.startswith("Warning: 25% of the places") and "--where observed" in line
     assert run(f"fill {HEAT} --where observed -q -o out.nc").stderr == ""
+
+
+@pytest.mark.parametrize("output", ["out.nc", "out.zarr"])
+def test_a_day_is_appended_each_day(output):
+    line = f"krige in.nc --var heat --var salt --to 5 -o {output} --to time="
+    run(f"{line}2020-01-01,2020-01-02 --model model.json")
+    run(f"{line}2020-01-03 --model {output} --append")
+    assert "already has time 2020-01-03" in error_of(f"{line}2020-01-03 --model model.json --append time -q")
+    run(f"{line.replace(output, 'all.nc')}2020-01-01:2020-01-03:1d --model model.json")
+    xr.testing.assert_allclose(xr.load_dataset(output), xr.load_dataset("all.nc"))
+    assert xv.load_model(output, "salt") == xv.load_model("all.nc", "salt")

@@ -36,6 +36,7 @@ _OWN = (
     "quiet",
     "compress",
     "restart",
+    "append",
     "to_crs",
     "secondary",
     "cross",
@@ -69,8 +70,11 @@ class Job:
         self._files = list(self._inputs)  # all that is read
         self._models: dict[Any, xv.Model] = {}
         for variable in self.variables if self._own["model"] else ():
-            self._files.append(Path(_filled_in(self._own["model"], var=variable)).expanduser())
-            self._models[variable] = xv.load_model(self._files[-1], variable)
+            file = Path(_filled_in(self._own["model"], var=variable)).expanduser()
+            self._models[variable] = xv.load_model(file, variable)
+            output = Path(_filled_in(str(self.destination), var=variable)) if self._own["append"] else None
+            if output is None or not _lies_in(output.expanduser(), file):  # Appending keeps that model.
+                self._files.append(file)
         for name in {"barrier", "where"} & self.keywords.keys():
             self.keywords[name], files = open_region(self.keywords[name])
             self._files += files
@@ -150,7 +154,7 @@ class Job:
 
     def plots(self) -> dict[Any, Path]:
         """The checked path of each variable's figure; empty if none was asked for."""
-        from xvariography.io.write.writing import writable
+        from xvariography.io.write.staging import writable
 
         if not (template := self._own["plot"]):
             return {}
@@ -184,7 +188,8 @@ class Job:
         from xvariography.io.write.writing import Output
 
         compress, restart, quiet = (bool(self._own[name]) for name in ("compress", "restart", "quiet"))
-        output = Output(self.path(variable), compress, not restart, not quiet, fingerprint(self._files))
+        inputs = fingerprint(self._files)
+        output = Output(self.path(variable), compress, not restart, not quiet, inputs, self._own["append"])
         output.check()
         return output
 

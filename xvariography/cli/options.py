@@ -111,6 +111,13 @@ piecewise = together(
     keyword("--chunks", "[DIM=]N", "Size of the pieces in which the result is computed and saved."),
     click.option("--compress", is_flag=True, help="Deflate NetCDF or GeoTIFF output, without loss."),
     click.option("--restart", is_flag=True, help="Discard an unfinished run instead of resuming it."),
+    click.option(
+        "--append",
+        is_flag=False,
+        flag_value="time",
+        metavar="[DIM]",
+        help="Add the result's times, or its steps along DIM, to a NetCDF or Zarr output.",
+    ),
 )
 
 to_crs = click.option("--to-crs", metavar="CODE", help="The reference system of the x and y of --to.")

@@ -99,7 +99,7 @@ def fit(**given: Any) -> None:
       xvariography fit pm10.nc --var pm10 --kernels space=exponential --by season -o 'model_{group}.json'
     """
     from xvariography.empirical.result import held_variogram
-    from xvariography.io.write.writing import writable
+    from xvariography.io.write.staging import writable
 
     with job_from(given) as job:
         job.require_own_outputs()

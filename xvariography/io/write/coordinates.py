@@ -92,8 +92,8 @@ def _fresh(name: Hashable, variable: xr.Variable, role: str) -> xr.Variable:
     if variable.dtype.kind in "OUT" and not holds_dates(variable):
         encoding = {"dtype": "S1"}  # CF wants labels as characters, since coordinate variables are numbers
     if holds_dates(variable):
-        variable = _writable_dates(variable.compute())
-        encoding |= _time_encoding(variable)
+        variable = writable_dates(variable.compute())
+        encoding |= time_encoding(variable)
         if role == "time":
             attrs.setdefault("standard_name", "time")
     if "standard_name" not in attrs:
@@ -106,9 +106,9 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     changed = {}
     for name, variable in dataset.variables.items():
         if holds_dates(variable) and "units" not in variable.encoding:
-            dates = _writable_dates(variable)
+            dates = writable_dates(variable)
             if dates.dtype == object:
-                encoding = variable.encoding | _time_encoding(dates)
+                encoding = variable.encoding | time_encoding(dates)
                 changed[name] = xr.Variable(dates.dims, dates.data, dates.attrs, encoding)
         elif (
             variable.dtype.kind == "f"
@@ -120,7 +120,7 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords(coords).assign(changed)
 
 
-def _writable_dates(variable: xr.Variable) -> xr.Variable:
+def writable_dates(variable: xr.Variable) -> xr.Variable:
     """Outside the years 1 to 9999, xarray writes cftime dates but not datetime64."""
     if variable.dtype.kind != "M":
         return variable
@@ -133,7 +133,7 @@ def _writable_dates(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, dates, variable.attrs)
 
 
-def _time_encoding(variable: xr.Variable) -> dict[str, Any]:
+def time_encoding(variable: xr.Variable) -> dict[str, Any]:
     """Doubles, in the coarsest unit that keeps the dates whole numbers."""
     clock = Clock.of(variable.values)
     days = clock.to_days(variable.values)
@@ -160,6 +160,6 @@ def attach_bounds(result: xr.Dataset, target: Target) -> None:
             if edges is None or not fits or holds_dates(edges) != holds_dates(centre):
                 continue
             encoding = result.variables[name].encoding | {"_FillValue": None}
-            values = _writable_dates(_as_values(key, edges)).values
+            values = writable_dates(_as_values(key, edges)).values
             result.coords[key] = xr.Variable(edges.dims, values, encoding=encoding)
             result.variables[name].encoding[link] = key

@@ -50,7 +50,7 @@ def with_geometries(dataset: xr.Dataset) -> xr.Dataset:
             outlines.ndim != 1
         ):  # One polygon was selected, and its label is all that is left of the dimension.
             continue
-        dataset = dataset.drop_vars(name).copy()
+        dataset = dataset.drop_vars([name]).copy()
         container = f"{outlines.dims[0]}_geometry"
         for array in dataset.data_vars.values():
             if outlines.dims[0] in array.dims:

@@ -5,10 +5,12 @@ own, which appears by a rename and carries checksums, and a resumed job assemble
 store that workers write themselves is kept, as its chunks are such files already.
 """
 
+import ctypes
 import json
 import os
 import re
 import shutil
+import sys
 import uuid
 import zipfile
 from collections.abc import Iterator, Sequence
@@ -21,9 +23,31 @@ import numpy as np
 from xvariography.errors import XVariographyError
 
 _VERSION = 1
+_AT_FDCWD, _RENAME_EXCHANGE = -100, 2  # from Linux's headers
 _OWN_NAME = re.compile(r"lock|job\.json|draft(\.aux\.xml)?|replaced|\d+\.piece|[\w.]+\.tmp|\w+\.mark")
 # What a GIS keeps beside a file, and trusts over it: statistics, a reference system, overviews and a mask.
 _SIDE_FILES = (".aux.xml", ".aux", ".ovr", ".ovr.aux.xml", ".msk", ".msk.aux.xml", ".msk.ovr")
+
+
+def writable(path: Path, store: bool = False) -> Path:
+    """The real path of an output that is a file, or else a Zarr store, if that may be put there."""
+    real = Path(os.path.realpath(path.expanduser()))
+    if not real.parent.is_dir():
+        raise XVariographyError(f"Cannot write {path}: there is no folder {real.parent}. Create it first.")
+    if not os.access(real.parent, os.W_OK) or (real.exists() and not os.access(real, os.W_OK)):
+        raise XVariographyError(f"Cannot write {path}: permission denied. Choose another path.")
+    if real.exists() and not (_is_store(real) if store else real.is_file()):
+        raise XVariographyError(
+            f"{path} exists and is not a {'Zarr store' if store else 'file'}, so it is not replaced. "
+            "Choose another path."
+        )
+    return real
+
+
+def _is_store(path: Path) -> bool:
+    return path.is_dir() and (
+        not any(path.iterdir()) or any((path / name).exists() for name in ("zarr.json", ".zgroup"))
+    )
 
 
 class Stage:
@@ -91,10 +115,16 @@ class Stage:
                 _move(own, beside)
             elif beside.is_file():
                 beside.unlink()
-        if self.output.is_dir():  # a rename cannot replace a folder
-            self.remove("replaced")
-            self.output.rename(self.folder / "replaced")
-        self.draft.replace(self.output)
+        if not self.output.is_dir():
+            self.draft.replace(self.output)
+            return
+        replaced = self.folder / "replaced"  # A rename cannot replace a folder.
+        _remove(replaced)
+        self.draft.rename(replaced)
+        if not _exchange(replaced, self.output):
+            replaced.rename(self.draft)
+            self.output.rename(replaced)
+            self.draft.rename(self.output)
 
     def restore(self) -> None:
         """Bring back a store that was moved aside for a draft that never took its place."""
@@ -177,6 +207,14 @@ def _move(source: Path, destination: Path) -> None:
     """Rename once the content is on the disk, so that a power cut leaves no empty file under the name."""
     flush(source)
     source.replace(destination)
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step, if the system can: Linux does on most file systems."""
+    rename = getattr(ctypes.CDLL(None), "renameat2", None) if sys.platform == "linux" else None
+    if rename is None:
+        return False
+    return rename(_AT_FDCWD, os.fsencode(first), _AT_FDCWD, os.fsencode(second), _RENAME_EXCHANGE) == 0
 
 
 def _remove(path: Path) -> None:

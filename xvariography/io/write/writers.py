@@ -1,5 +1,8 @@
 """The writer for each format, and those of NetCDF and Zarr, which work block by block."""
 
+import json
+import os
+import shutil
 from collections.abc import Callable, Hashable
 from importlib.util import find_spec
 from math import prod
@@ -8,10 +11,12 @@ from threading import Lock
 from typing import Any
 
 import dask
+import numpy as np
 import xarray as xr
 
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.names import legal_name
+from xvariography.io.write.coordinates import PACKING
 from xvariography.io.write.geotiff import write_geotiff
 from xvariography.io.write.tables import write_csv, write_geoeas
 from xvariography.runtime.extras import geo_package
@@ -73,6 +78,42 @@ def begin_zarr(dataset: xr.Dataset, path: Path) -> Any:
     return dataset.to_zarr(
         path, mode="w-", zarr_format=2, consolidated=True, compute=False, write_empty_chunks=True
     )
+
+
+def extend_zarr(dataset: xr.Dataset, path: Path, earlier: Path, dim: str) -> None:
+    """Write a dataset that begins along `dim` with the steps of the store `earlier`, sharing its chunks."""
+    begin_zarr(dataset, path)
+    for name, variable in dataset.variables.items():
+        if variable.chunks:
+            start = _share_chunks(earlier / str(name), path / str(name), variable.get_axis_num(dim))
+            rest = {dim: slice(start, None)}
+            part = xr.Dataset({name: (variable.dims, variable[rest].data)})
+            work = part.to_zarr(
+                path, mode="r+", region=rest, consolidated=False, compute=False, write_empty_chunks=True
+            )
+            dask.compute(work, scheduler="synchronous")
+
+
+def _share_chunks(earlier: Path, array: Path, axis: int) -> int:
+    """Link an earlier array's full chunks into a longer one, and return the number of steps that they hold.
+
+    That is none if they are encoded in another way, or if some are missing.
+    """
+    if not (earlier / ".zarray").exists():
+        return 0
+    old, new = (json.loads((folder / ".zarray").read_text()) for folder in (earlier, array))
+    packed = json.loads((earlier / ".zattrs").read_text()).keys() & PACKING
+    counts = [-(-size // chunk) for size, chunk in zip(old["shape"], old["chunks"], strict=True)]
+    counts[axis] = old["shape"][axis] // old["chunks"][axis]
+    files = [earlier / ".".join(map(str, position)) for position in np.ndindex(*counts)]
+    if packed or old | {"shape": new["shape"]} != new or not all(file.exists() for file in files):
+        return 0
+    for file in files:
+        try:
+            os.link(file, array / file.name)
+        except OSError:  # Some file systems have no hard links.
+            shutil.copyfile(file, array / file.name)
+    return counts[axis] * old["chunks"][axis]
 
 
 def _without(dataset: xr.Dataset, keys: tuple[str, ...]) -> xr.Dataset:

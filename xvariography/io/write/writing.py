@@ -19,6 +19,7 @@ import xarray as xr
 from xvariography._version import __version__
 from xvariography.errors import XVariographyError
 from xvariography.io.read.opening import PathLike
+from xvariography.io.write.appending import Earlier, earlier_steps
 from xvariography.io.write.arrival import Arrivals
 from xvariography.io.write.checks import run_checks
 from xvariography.io.write.coordinates import PACKING
@@ -27,7 +28,8 @@ from xvariography.io.write.outlines import outline_names, with_geometries
 from xvariography.io.write.pieces import Pieces
 from xvariography.io.write.preparing import as_storable, in_cf_order, unpacked
 from xvariography.io.write.regions import fits_regions, write_if_reachable
-from xvariography.io.write.staging import Stage, staged
+from xvariography.io.write.staging import Stage, flush, staged, writable
+from xvariography.io.write.steps import along_steps
 from xvariography.io.write.streaming import Then, stream
 from xvariography.io.write.writers import begin_zarr, legally_named, write_netcdf, write_zarr, writer_for
 from xvariography.runtime.naming import token
@@ -38,6 +40,7 @@ def write(
     result: xr.Dataset | xr.DataArray | pd.DataFrame,
     path: PathLike,
     *,
+    append: str | None = None,
     compress: bool = False,
     resume: bool = True,
     progress: bool = True,
@@ -56,6 +59,9 @@ def write(
     path
         Its suffix picks the format: ``.nc``, ``.zarr``, ``.tif``, ``.csv``, or ``.dat`` for GeoEAS. In
         CSV, text that a spreadsheet would run as a formula gets a leading apostrophe.
+    append
+        A dimension, such as ``"time"``, along which the result's steps are added after those of an existing
+        NetCDF or Zarr output. A step that is there already, another grid and other variables are refused.
     compress
         Deflate NetCDF or GeoTIFF, without loss. Zarr is always compressed, and a table never.
     resume
@@ -75,7 +81,7 @@ def write(
     ...     xr.load_dataarray(f"{folder}/depth.nc").values
     array([10., 12., 14.])
     """
-    Output(Path(path), compress, resume, progress).write(result)
+    Output(Path(path), compress, resume, progress, append=append).write(result)
 
 
 @dataclass(frozen=True)
@@ -87,33 +93,41 @@ class Output:
     resume: bool = True
     progress: bool = True
     inputs: str = ""
+    append: str | None = None
 
     def check(self) -> Path:
         """The real path, once it is known that it can be written."""
+        if self.append is not None and writer_for(self.path) not in (write_netcdf, write_zarr):
+            raise XVariographyError(f"Cannot append to {self.path}: only NetCDF and Zarr take further steps.")
         return writable(self.path, store=writer_for(self.path) is write_zarr)
 
     def write(self, result: xr.Dataset | xr.DataArray | pd.DataFrame) -> None:
         """As the function `write`."""
-        real, dataset = self.check(), as_storable(result)
+        real, dataset, dim = self.check(), as_storable(result), None
         if writer_for(self.path) in (write_netcdf, write_zarr):
             dataset = with_geometries(in_cf_order(dataset))
         else:  # These record no packing, and no geometry.
             dataset = unpacked(dataset.drop_vars(outline_names(dataset)))
+        if self.append is not None:
+            dataset, dim = along_steps(legally_named(unpacked(dataset)), self.append)
         if writer_for(self.path) is write_geotiff:
             Raster(dataset)  # refuses what is no regular grid before the long part
-        direct = writer_for(self.path) is write_zarr and fits_regions(dataset.variables)
+        direct = writer_for(self.path) is write_zarr and dim is None and fits_regions(dataset.variables)
         pieces = Pieces(legally_named(dataset) if direct else dataset)
         identity = token(_described(dataset, direct), self.inputs, __version__, direct) if pieces.keys else ""
         with ExitStack() as stack:
             with self._explained(real):
                 stage = stack.enter_context(staged(real, identity, self.resume, keeps_draft=direct))
-            if pieces.keys:
-                run_checks(pieces.graph)
-                self._check_room(pieces, stage)
-            if direct:
-                self._write_regions(pieces, stage)
-            else:
-                self._assemble(pieces, stage)
+            with earlier_steps(real, dataset, dim) as earlier:  # under the stage's lock
+                if pieces.keys:
+                    run_checks(pieces.graph)
+                    self._check_room(pieces, stage)
+                if direct:
+                    self._write_regions(pieces, stage)
+                elif earlier:
+                    self._append(pieces, stage, earlier)
+                else:
+                    self._assemble(pieces, stage)
             with self._explained(real):
                 stack.close()
 
@@ -138,6 +152,14 @@ class Output:
             ]
 
         deque(self._computed(pieces, stage, then, recorded), maxlen=0)
+
+    def _append(self, pieces: Pieces, stage: Stage, earlier: Earlier) -> None:
+        """Make the draft from the output's steps and the saved pieces."""
+        deque(self._computed(pieces, stage), maxlen=0)
+        with progress_bar(f"Appending to {self.path.name}", self.progress), self._explained(stage.output):
+            earlier.write(pieces.saved(stage.load), stage.draft, self.compress)
+            flush(stage.draft)
+            stage.remove("*.piece")  # Left by a kill once these steps are in, they would stop the next run.
 
     def _assemble(self, pieces: Pieces, stage: Stage) -> None:
         """Make the draft from the saved pieces: NetCDF and Zarr as they arrive, others after the last."""
@@ -204,27 +226,6 @@ class Output:
                 f"Cannot write {self.path} ({os.strerror(errno.ENOSPC) if full else reason}). "
                 "Check the free space, quota and permissions there, and run again."
             ) from error
-
-
-def writable(path: Path, store: bool = False) -> Path:
-    """The real path of an output that is a file, or else a Zarr store, if that may be put there."""
-    real = Path(os.path.realpath(path.expanduser()))
-    if not real.parent.is_dir():
-        raise XVariographyError(f"Cannot write {path}: there is no folder {real.parent}. Create it first.")
-    if not os.access(real.parent, os.W_OK) or (real.exists() and not os.access(real, os.W_OK)):
-        raise XVariographyError(f"Cannot write {path}: permission denied. Choose another path.")
-    if real.exists() and not (_is_store(real) if store else real.is_file()):
-        raise XVariographyError(
-            f"{path} exists and is not a {'Zarr store' if store else 'file'}, so it is not replaced. "
-            "Choose another path."
-        )
-    return real
-
-
-def _is_store(path: Path) -> bool:
-    return path.is_dir() and (
-        not any(path.iterdir()) or any((path / name).exists() for name in ("zarr.json", ".zgroup"))
-    )
 
 
 def _described(dataset: xr.Dataset, direct: bool) -> list[Any]:
