@@ -64,6 +64,14 @@ def test_dates_of_either_type_under_any_name_and_in_any_order_of_dimensions():
 
 
 @both
+def test_a_map_that_was_written_alone_takes_further_steps(name):
+    whole = days()[["v"]].assign(mean=days().v.mean("x"))
+    xv.write(whole.isel(time=0), name)
+    xv.write(whole.isel(time=slice(1, None)), name, append="time")
+    assert_holds(name, whole)
+
+
+@both
 def test_durations_as_steps(name):
     whole = xr.Dataset({"v": ("lead", [1.0, 2])}, {"lead": pd.to_timedelta(["1D", "30h"])})
     for step in range(2):
@@ -140,7 +148,7 @@ def test_what_does_not_continue_the_output_is_refused(change, message):
 def test_outputs_that_take_no_steps_are_left_alone():
     days().to_netcdf("groups.nc")
     days().to_netcdf("groups.nc", mode="a", group="more")
-    days().isel(time=0).to_netcdf("map.nc")
+    days().isel(time=0, drop=True).to_netcdf("map.nc")
     for name, message in [
         ("groups.nc", "groups"),
         ("map.nc", "no dimension 'time'"),

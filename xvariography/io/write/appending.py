@@ -17,7 +17,7 @@ from xvariography.io.cf.dates import holds_dates
 from xvariography.io.cf.masking import LIMITS, OF_STORED_NUMBERS, masked
 from xvariography.io.read.opening import open_data
 from xvariography.io.write.coordinates import time_encoding, writable_dates
-from xvariography.io.write.steps import LINKS, in_one_calendar, obstacles, with_variables
+from xvariography.io.write.steps import LINKS, in_one_calendar, obstacles, with_dimension, with_variables
 from xvariography.io.write.writers import extend_zarr, write_netcdf
 
 _COMPRESSION = ("zlib", "complevel", "shuffle")
@@ -48,10 +48,8 @@ class Earlier:
 
     def _joined(self, name: Hashable, new: xr.Variable) -> xr.Variable:
         old = self.dataset.variables[name].to_base_variable()
-        attrs = {key: value for key, value in old.attrs.items() if key not in LINKS}
-        attrs = {
-            key: value for key, value in _latest(attrs, new.attrs).items() if key not in OF_STORED_NUMBERS
-        }
+        attrs = _latest({key: value for key, value in old.attrs.items() if key not in LINKS}, new.attrs)
+        attrs = {key: value for key, value in attrs.items() if key not in OF_STORED_NUMBERS}
         if self.dim not in new.dims:
             return xr.Variable(new.dims, new.values, attrs, new.encoding)
         # No packing is kept, since one that suits some steps may not hold the values of the others.
@@ -84,15 +82,15 @@ def earlier_steps(path: Path, result: xr.Dataset, dim: str | None) -> Iterator[E
     if dim is None or not path.exists() or (path.is_dir() and not any(path.iterdir())):
         yield None
         return
-    with open_data(path) as dataset:
+    with open_data(path) as opened:
+        if _has_groups(path):
+            raise XVariographyError(f"Cannot append to {path}: its groups would be lost.")
+        dataset = with_dimension(opened, dim)
         for name in dataset.variables.keys() & result.variables.keys():
             if result.variables[name].dtype.kind == "m":  # `open_data` leaves durations as numbers.
                 coder = xr.coders.CFTimedeltaCoder(decode_via_units=True)
                 dataset[name] = coder.decode(dataset.variables[name].to_base_variable())
-        obstacle = (
-            "its groups would be lost." if _has_groups(path) else next(obstacles(dataset, result, dim), None)
-        )
-        if obstacle:
+        if obstacle := next(obstacles(dataset, result, dim), None):
             raise XVariographyError(f"Cannot append to {path}: {obstacle}")
         yield Earlier(path, dataset, dim)
 

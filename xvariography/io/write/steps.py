@@ -31,20 +31,19 @@ def along_steps(dataset: xr.Dataset, append: str) -> tuple[xr.Dataset, str]:
             f"append must name a dimension that has a coordinate, but is {append!r}. "
             f"The result has: {listed(dataset.indexes)}."
         )
-    if not dataset[dim].ndim:
-        dataset = _with_dimension(dataset, dim)
+    dataset = with_dimension(dataset, dim)
     steps = dataset.indexes[dim]
     if not (len(steps) and steps.is_unique and dataset[dim].notnull().all()):
         raise XVariographyError(f"To be appended, the result needs values of {dim!r} that are all distinct.")
     return dataset if steps.is_monotonic_increasing else dataset.sortby(dim), dim
 
 
-def _with_dimension(dataset: xr.Dataset, dim: str) -> xr.Dataset:
-    """What belongs to the single step gets its dimension: the fields, and dates such as its bounds."""
-    texts = [
-        text_attribute(v, key) for v in dataset.variables.values() for key in (*LINKS, "node_coordinates")
-    ]
-    linked = " ".join(texts).split()
+def with_dimension(dataset: xr.Dataset, dim: str) -> xr.Dataset:
+    """A single step gets a dimension, along which lie its fields, its bounds and its other dates."""
+    if dim not in dataset.coords or dataset[dim].ndim:
+        return dataset
+    keys = (*LINKS, "node_coordinates")
+    linked = " ".join(text_attribute(v, key) for v in dataset.variables.values() for key in keys).split()
     variables = {}
     for name, variable in dataset.variables.items():
         is_field = name in dataset.data_vars and name not in linked and not is_mapping(variable)
@@ -52,10 +51,9 @@ def _with_dimension(dataset: xr.Dataset, dim: str) -> xr.Dataset:
         if name == dim or is_field or is_bounds or (holds_dates(variable) and not variable.ndim):
             variable = variable.set_dims((dim, *variable.dims))
         if labels := variable.encoding.get("coordinates"):
+            others = [label for label in labels.split() if label != dim]
             variable = variable.copy(deep=False)
-            variable.encoding["coordinates"] = (
-                " ".join(word for word in labels.split() if word != dim) or None
-            )
+            variable.encoding["coordinates"] = " ".join(others) or None
         variables[name] = variable
     return with_variables(dataset, variables, dataset.attrs)
 
@@ -71,7 +69,7 @@ def with_variables(
 def obstacles(old: xr.Dataset, new: xr.Dataset, dim: str) -> Iterator[str]:
     """Why a result cannot follow an output. Take only the first: each check relies on those before it."""
     if dim not in old.indexes:
-        yield f"it has no dimension {dim!r} with a coordinate. Begin a new output with append (--append)."
+        yield f"it has no dimension {dim!r} with a coordinate. Choose another output."
     for other, size in new.sizes.items():
         if other != dim and (own := old.sizes.get(other, size)) != size:
             yield f"the grid differs, as {other!r} has {own} entries there and {size} now. {_SAME_TARGET}"
@@ -106,11 +104,9 @@ def _kind(variable: xr.Variable) -> str:
     if not holds_dates(variable):
         return {"m": "durations", **dict.fromkeys("fiub", "numbers")}.get(variable.dtype.kind, "text")
     calendar = Clock.of(variable.values).calendar
-    return (
-        "dates"
-        if calendar in (None, "standard", "proleptic_gregorian")
-        else f"dates of the {calendar} calendar"
-    )
+    if calendar in (None, "standard", "proleptic_gregorian"):
+        return "dates"
+    return f"dates of the {calendar} calendar"
 
 
 def _are_equal(old: xr.Variable, new: xr.Variable) -> bool:
@@ -138,9 +134,7 @@ def in_one_calendar(*variables: xr.Variable) -> list[xr.Variable]:
     clock = next((clock for clock in clocks if clock.calendar), None)
     if clock is None:
         return plain
-    return [
-        variable
-        if own.calendar == clock.calendar
-        else variable.copy(data=clock.to_dates(clock.to_days(variable.values)))
-        for variable, own in zip(plain, clocks, strict=True)
-    ]
+    for number, own in enumerate(clocks):
+        if own.calendar != clock.calendar:
+            plain[number] = plain[number].copy(data=clock.to_dates(clock.to_days(plain[number].values)))
+    return plain

@@ -103,10 +103,12 @@ def _share_chunks(earlier: Path, array: Path, axis: int) -> int:
         return 0
     old, new = (json.loads((folder / ".zarray").read_text()) for folder in (earlier, array))
     packed = json.loads((earlier / ".zattrs").read_text()).keys() & PACKING
+    if packed or old | {"shape": new["shape"]} != new:
+        return 0
     counts = [-(-size // chunk) for size, chunk in zip(old["shape"], old["chunks"], strict=True)]
     counts[axis] = old["shape"][axis] // old["chunks"][axis]
     files = [earlier / ".".join(map(str, position)) for position in np.ndindex(*counts)]
-    if packed or old | {"shape": new["shape"]} != new or not all(file.exists() for file in files):
+    if not all(file.exists() for file in files):
         return 0
     for file in files:
         try:
