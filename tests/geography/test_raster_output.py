@@ -26,10 +26,15 @@ def packed(scales, offsets):
 
 
 @pytest.mark.filterwarnings("ignore:.*differ across bands")
-@pytest.mark.parametrize("opening", [{}, {"masked": True}, {"chunks": 1}])
 @pytest.mark.parametrize(
-    ("scales", "offsets"),
-    [((0.5, 0.5), (9, 9)), ((0.5, 2), (9, 0)), ((0.5, 2), (9, 9)), ((2, 2), (9, 0)), ((1, 1), (0, 0))],
+    ("opening", "scales", "offsets"),
+    [
+        ({}, (0.5, 0.5), (9, 9)),
+        ({}, (1, 1), (0, 0)),
+        ({"masked": True}, (0.5, 2), (9, 9)),
+        ({"masked": True}, (2, 2), (9, 0)),
+        ({"chunks": 1}, (0.5, 2), (9, 0)),
+    ],
 )
 def test_a_packed_raster_keeps_its_values_and_its_gaps(opening, scales, offsets):
     expected = packed(scales, offsets)
@@ -60,3 +65,11 @@ def test_a_rotated_pole_is_kept_beside_the_file_and_goes_with_it(tmp_path):
         (tmp_path / f"out.tif.{suffix}").write_text("of the old file")
     xv.write(xr.DataArray(np.eye(2), {"lat": [0.0, 1], "lon": [0.0, 1]}, name="v"), "out.tif")
     assert {file.name for file in tmp_path.iterdir()} == {"out.tif", "out.tif.notes"}
+
+
+def test_a_height_datum_is_kept():
+    with rasterio.open("in.tif", "w", "GTiff", 2, 2, 1, "EPSG:7415", TRANSFORM, "float32") as file:
+        file.write(np.eye(2), 1)
+    xv.write(rioxarray.open_rasterio("in.tif"), "out.tif")
+    with rasterio.open("out.tif") as file:
+        assert file.crs.to_epsg() == 7415

@@ -1,6 +1,7 @@
 """A result on a regular grid as a GeoTIFF: a band for each variable at each time."""
 
 import json
+from contextlib import suppress
 from itertools import product
 from pathlib import Path
 from typing import Any
@@ -9,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from xvariography.errors import XVariographyError, warn
-from xvariography.io.cf.grid_mappings import georeferenced
+from xvariography.io.cf.grid_mappings import georeferenced, mapping_of
 from xvariography.io.read.placement import Placement, placements
 from xvariography.io.read.rasters import CONTENTS_TAG, UNEVEN, stored_transform, transform_holds
 from xvariography.runtime.extras import geo_package
@@ -38,18 +39,18 @@ class Raster:
 
     def write(self, path: Path, compress: bool) -> None:
         """Write the bands in the order of the variables, with NaN for no data."""
-        dataset, crs = self.dataset, self.placement.crs if self.placement.convertible else None
+        dataset, wkt = self.dataset, self._system()
         if others := [str(n) for n, array in dataset.items() if n not in self.names and array.ndim]:
             warn(
                 f"The GeoTIFF leaves out {', '.join(others)}, on other dimensions. NetCDF and Zarr hold all."
             )
-        if crs is None:
+        if wkt is None:
             warn("The grid's reference system is not known, so the GeoTIFF has none. See assign_crs.")
         height, width = (dataset.sizes[dim] for dim in self.dims)
         dtype = np.result_type(np.float32, *(dataset[name].dtype for name in self.names))
         profile = {"driver": "GTiff", "interleave": "band", "bigtiff": "if_safer", "nodata": np.nan}
         profile |= {"compress": "deflate", "predictor": 3} if compress else {}
-        wkt, rows = crs and crs.projection.to_wkt(), max(_STRIP_CELLS // width, 1)
+        rows = max(_STRIP_CELLS // width, 1)
         with (
             # A system that GeoTIFF has no keys for, such as a rotated pole, goes into a file beside it.
             self._rasterio.Env(GDAL_PAM_ENABLED="YES"),
@@ -78,6 +79,18 @@ class Raster:
                 for top in range(0, height, rows):
                     strip = band[top : top + rows].values.astype(dtype)
                     file.write(strip, number, window=((top, top + len(strip)), (0, width)))
+
+    def _system(self) -> str | None:
+        """The system as WKT. The mapping's own text may say more: a height datum, or a local grid."""
+        crs = self.placement.crs if self.placement.convertible else None
+        name = mapping_of(self.dataset, self.placement.x)
+        text = self.dataset.variables[name].attrs.get("crs_wkt") if name else None
+        # From the newer form of WKT, GDAL may store another height datum than the one that it names.
+        has_heights = crs and ("crs_wkt", text) in crs.parameters and str(text).startswith("COMPD_CS")
+        if text and (crs is None or has_heights):
+            with suppress(self._rasterio.errors.CRSError):
+                return self._rasterio.CRS.from_wkt(text).to_wkt()
+        return crs.projection.to_wkt() if crs else None
 
     def _bands(self) -> Any:
         """Each band's description, such as "tmax time=1997-01-01", and its values."""
