@@ -46,9 +46,7 @@ def with_geometries(dataset: xr.Dataset) -> xr.Dataset:
     """The dataset with a CF geometry in place of each such label."""
     for name in outline_names(dataset):
         outlines = dataset.variables[name]
-        if (
-            outlines.ndim != 1
-        ):  # One polygon was selected, and its label is all that is left of the dimension.
+        if outlines.ndim != 1:  # A single polygon was selected, and keeps its label.
             continue
         dataset = dataset.drop_vars([name]).copy()
         container = f"{outlines.dims[0]}_geometry"
