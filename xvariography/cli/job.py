@@ -21,6 +21,7 @@ from xvariography.runtime.quiet import quietly
 if TYPE_CHECKING:
     from xvariography.io.write.writing import Output
 
+_CONTROL_CHARACTERS = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")  # all but the line feed
 _DIALECT = ("encoding", "separator", "decimal", "date_order")
 _READING = (*_DIALECT, "group", "missing", "trim", "crs")
 _OWN = (
@@ -35,6 +36,7 @@ _OWN = (
     "quiet",
     "compress",
     "restart",
+    "append",
     "to_crs",
     "secondary",
     "cross",
@@ -68,8 +70,11 @@ class Job:
         self._files = list(self._inputs)  # all that is read
         self._models: dict[Any, xv.Model] = {}
         for variable in self.variables if self._own["model"] else ():
-            self._files.append(Path(_filled_in(self._own["model"], var=variable)).expanduser())
-            self._models[variable] = xv.load_model(self._files[-1], variable)
+            file = Path(_filled_in(self._own["model"], var=variable)).expanduser()
+            self._models[variable] = xv.load_model(file, variable)
+            output = Path(_filled_in(str(self.destination), var=variable)) if self._own["append"] else None
+            if output is None or not _lies_in(output.expanduser(), file):  # Appending keeps that model.
+                self._files.append(file)
         for name in {"barrier", "where"} & self.keywords.keys():
             self.keywords[name], files = open_region(self.keywords[name])
             self._files += files
@@ -149,7 +154,7 @@ class Job:
 
     def plots(self) -> dict[Any, Path]:
         """The checked path of each variable's figure; empty if none was asked for."""
-        from xvariography.io.write.writing import writable
+        from xvariography.io.write.staging import writable
 
         if not (template := self._own["plot"]):
             return {}
@@ -183,7 +188,8 @@ class Job:
         from xvariography.io.write.writing import Output
 
         compress, restart, quiet = (bool(self._own[name]) for name in ("compress", "restart", "quiet"))
-        output = Output(self.path(variable), compress, not restart, not quiet, fingerprint(self._files))
+        inputs = fingerprint(self._files)
+        output = Output(self.path(variable), compress, not restart, not quiet, inputs, self._own["append"])
         output.check()
         return output
 
@@ -200,9 +206,9 @@ class Job:
         return progress_bar(f"{label} {named or ''}".strip(), not self._own["quiet"], at_once=True)
 
     def say(self, text: object) -> None:
-        """Print to standard output, unless asked to be quiet."""
+        """Print to standard output, unless asked to be quiet. A name in a file cannot steer the terminal."""
         if not self._own["quiet"]:
-            click.echo(text)
+            click.echo(_CONTROL_CHARACTERS.sub(" ", str(text)))
 
 
 @contextmanager

@@ -15,12 +15,14 @@ from xvariography.io.cf.roles import is_reversed, is_rotated, role_by_name, role
 from xvariography.io.read.placement import CONVERTED
 from xvariography.io.read.rasters import mapping_attributes
 from xvariography.io.read.target import Target
+from xvariography.io.write.outlines import OUTLINE, outline_coordinate
 
 _DEFAULTS: dict[str, dict[str, str]] = {
     "latitude": {"standard_name": "latitude", "units": "degrees_north"},
     "longitude": {"standard_name": "longitude", "units": "degrees_east"},
 }
-_PACKING = ("scale_factor", "add_offset")
+_SCALING = ("scale_factor", "add_offset")
+PACKING = (*_SCALING, "_Unsigned", "_FillValue", "missing_value")  # how stored numbers stand for values
 _REVERSED_UNITS = {"latitude": "degrees_south", "longitude": "degrees_west"}
 
 
@@ -37,9 +39,11 @@ def result_coordinates(target: Target, name: str) -> dict[Hashable, xr.Variable]
             key in dataset.coords
             and key != name
             and dims.issuperset(variable.dims)
-            and CONVERTED not in variable.attrs
+            and not variable.attrs.keys() & {CONVERTED, OUTLINE}
         ):
             coords[key] = _fresh(key, variable, roles.get(str(key)) or role_of(key, variable).role)
+    if target.polygons is not None:
+        coords |= outline_coordinate(target.polygons)
     places = [coords[key].dims for key, role in roles.items() if role in ("latitude", "y") and key in coords]
     for key, variable in coords.items():
         if variable.ndim == 1 and variable.dims in places:
@@ -88,8 +92,8 @@ def _fresh(name: Hashable, variable: xr.Variable, role: str) -> xr.Variable:
     if variable.dtype.kind in "OUT" and not holds_dates(variable):
         encoding = {"dtype": "S1"}  # CF wants labels as characters, since coordinate variables are numbers
     if holds_dates(variable):
-        variable = _writable_dates(variable.compute())
-        encoding |= _time_encoding(variable)
+        variable = writable_dates(variable.compute())
+        encoding |= time_encoding(variable)
         if role == "time":
             attrs.setdefault("standard_name", "time")
     if "standard_name" not in attrs:
@@ -102,13 +106,13 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     changed = {}
     for name, variable in dataset.variables.items():
         if holds_dates(variable) and "units" not in variable.encoding:
-            dates = _writable_dates(variable)
+            dates = writable_dates(variable)
             if dates.dtype == object:
-                encoding = variable.encoding | _time_encoding(dates)
+                encoding = variable.encoding | time_encoding(dates)
                 changed[name] = xr.Variable(dates.dims, dates.data, dates.attrs, encoding)
         elif (
             variable.dtype.kind == "f"
-            and variable.encoding.keys() & _PACKING
+            and variable.encoding.keys() & _SCALING
             and not is_from_one_file(variable)
         ):
             changed[name] = masked(name, variable) if "dtype" in variable.encoding else variable
@@ -116,7 +120,7 @@ def storable(dataset: xr.Dataset) -> xr.Dataset:
     return dataset.assign_coords(coords).assign(changed)
 
 
-def _writable_dates(variable: xr.Variable) -> xr.Variable:
+def writable_dates(variable: xr.Variable) -> xr.Variable:
     """Outside the years 1 to 9999, xarray writes cftime dates but not datetime64."""
     if variable.dtype.kind != "M":
         return variable
@@ -129,7 +133,7 @@ def _writable_dates(variable: xr.Variable) -> xr.Variable:
     return xr.Variable(variable.dims, dates, variable.attrs)
 
 
-def _time_encoding(variable: xr.Variable) -> dict[str, Any]:
+def time_encoding(variable: xr.Variable) -> dict[str, Any]:
     """Doubles, in the coarsest unit that keeps the dates whole numbers."""
     clock = Clock.of(variable.values)
     days = clock.to_days(variable.values)
@@ -156,6 +160,6 @@ def attach_bounds(result: xr.Dataset, target: Target) -> None:
             if edges is None or not fits or holds_dates(edges) != holds_dates(centre):
                 continue
             encoding = result.variables[name].encoding | {"_FillValue": None}
-            values = _writable_dates(_as_values(key, edges)).values
+            values = writable_dates(_as_values(key, edges)).values
             result.coords[key] = xr.Variable(edges.dims, values, encoding=encoding)
             result.variables[name].encoding[link] = key
