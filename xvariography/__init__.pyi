@@ -15,6 +15,7 @@ from .io.read.containers import assign_crs as assign_crs
 from .io.read.opening import open_data as open_data
 from .io.read.samples import load_sample as load_sample
 from .io.write.writing import write as write
+from .kriging.explanation import explain as explain
 from .kriging.fit import fit as fit
 from .kriging.krige import interpolate_na as interpolate_na
 from .kriging.krige import krige as krige

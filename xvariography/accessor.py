@@ -51,6 +51,7 @@ class Accessor:
     interpolate_na = _Method()
     cross_validate = _Method()
     flag_outliers = _Method()
+    explain = _Method()
     simulate = _Method()
     upscale = _Method()
     deseasonalize = _Method()

@@ -5,17 +5,18 @@ from typing import Any
 
 import numpy as np
 
+from xvariography.automatic.findings import Findings, change, likelier, with_findings
 from xvariography.automatic.joint.fit import coregionalized
 from xvariography.automatic.model import fit_covariance
 from xvariography.automatic.sample import Sample, read_sample
-from xvariography.automatic.scales import LEAST_GAIN, Latent, candidate_scales, gain_of, on_scale
+from xvariography.automatic.scales import Latent, best_scale, candidate_scales, on_scale, scores_of
 from xvariography.automatic.sharing import sharing_for, with_sharing
 from xvariography.automatic.tracks import offset_variance
 from xvariography.distribution.circle import direction, nearest_turn
 from xvariography.distribution.learning import Trials
 from xvariography.distribution.limits import infer_limits, piles_up
 from xvariography.distribution.predictive import NO_LIMITS, Family, Limits
-from xvariography.distribution.stored import Calibration, ChosenScale, Distribution, Tracks
+from xvariography.distribution.stored import ChosenScale, Distribution, Tracks
 from xvariography.engine.core.arrays import Known
 from xvariography.holdout.calibration import calibrate
 from xvariography.holdout.cells import held_out_setup, run_trials
@@ -59,11 +60,13 @@ def automatic_model(source: Source, known: Known, mean: Any, brief: Brief) -> Mo
     with single_threaded(), remembering():
         whole = read_sample(source, known, mean)
         sample, start = _inspected(whole, brief)
-        model, learned = _learned(sample, start, brief)
+        findings: Findings = {}
+        model, learned = _learned(sample, start, brief, findings)
         model = learned.attached_to(model)._attach("predictive", "")
-        if not brief.tiles:
-            return model
-        return with_sharing(model, sharing_for(model, [f[0] for f in whole.fields(Latent(learned.chosen))]))
+        if brief.tiles:
+            parts = [fields[0] for fields in whole.fields(Latent(learned.chosen))]
+            model = with_sharing(model, sharing_for(model, parts, findings))
+        return with_findings(model, findings)
 
 
 def _inspected(sample: Sample, brief: Brief) -> tuple[Sample, Distribution]:
@@ -101,7 +104,9 @@ def _candidates(sample: Sample, limits: Limits, brief: Brief) -> list[ChosenScal
     return [] if sample.tame else list(map(about_mean, found))  # A tame range of residuals fits no scale.
 
 
-def _learned(sample: Sample, start: Distribution, brief: Brief) -> tuple[Model, Distribution]:
+def _learned(
+    sample: Sample, start: Distribution, brief: Brief, findings: Findings
+) -> tuple[Model, Distribution]:
     """Fit one covariance, try it on held-out values, and calibrate it by their errors.
 
     It serves all candidate scales, but for a factor, and is fitted on the first of them. It also serves both
@@ -126,7 +131,7 @@ def _learned(sample: Sample, start: Distribution, brief: Brief) -> tuple[Model, 
     trials = run_trials(held_out_setup(layout, model), parts, held if held and reusable else count, dry)
     squares = [each.mean_square for each in trials[: 1 + len(candidates)]]
     factors = [square / squares[min(len(candidates), 1)] for square in squares]
-    model, joint = coregionalized(sample, fitted_to, model, widening)
+    model, joint = coregionalized(sample, fitted_to, model, widening, findings)
     if joint:
         trials, widening = joint.trials(parts, count, dry, factors), joint.widening
     if offsets:  # Held-out values lie on tracks, and tell little of the errors between them.
@@ -136,15 +141,43 @@ def _learned(sample: Sample, start: Distribution, brief: Brief) -> tuple[Model, 
         factors = [widening * trials[0].mean_square]
     mean = trials[-1].observed if candidates and brief.residuals else None
     trials = [each.rescaled(factor) for each, factor in zip(trials, factors, strict=False)]
-    start = replace(start, calibration=calibrate(trials[0], family, widening, by_level))
-    own, best = _stated(trials[0], start.calibration, None, start.limits, mean), LEAST_GAIN
-    for candidate, tried, factor in zip(candidates, trials[1:], factors[1:], strict=True):
-        family = Family(candidate.scale, start.limits) if by_level else Family()
-        calibration = calibrate(tried, family, widening, by_level)
-        if (gain := gain_of(_stated(tried, calibration, candidate, start.limits, mean), own)) > best:
-            chosen = replace(candidate, factor=factor / factors[0], calibration=calibration)
-            start, best = replace(start, chosen=chosen), gain
-    return model._scaled(factors[0]), start
+    families = [family, *(Family(own.scale, start.limits) if by_level else family for own in candidates)]
+    calibrations, gains = zip(
+        *(calibrate(*pair, widening, by_level) for pair in zip(trials, families, strict=True)), strict=True
+    )
+    learned, used = replace(start, calibration=calibrations[0]), 0
+    if candidates:
+        rivals = [
+            replace(c, factor=f / factors[0], calibration=k)
+            for c, f, k in zip(candidates, factors[1:], calibrations[1:], strict=True)
+        ]
+        number, findings["scale"] = _chosen(trials, learned, rivals, mean)
+        if number is not None:
+            learned, used = replace(learned, chosen=rivals[number]), 1 + number
+    findings["calibration"] = likelier(gains[used])
+    return model._scaled(factors[0]), learned
+
+
+def _chosen(
+    trials: list[Trials], own: Distribution, rivals: list[ChosenScale], mean: Any
+) -> tuple[int | None, str]:
+    """The number of the rival that beats the data's own scale, if one does, and the scores of the best."""
+    observed, scores = trials[0].observed + (0.0 if mean is None else mean), []
+    for tried, rival in zip(trials, [None, *rivals], strict=True):
+        calibration, level = (
+            rival.calibration if rival else own.calibration,
+            0.0 if mean is None else Latent(rival).level(mean),
+        )
+        local = calibration.local
+        factor = local.factor(tried.kriged, tried.variance, tried.roughness) if local else 1.0
+        stated = replace(tried, kriged=tried.kriged + level, variance=tried.variance * factor)
+        scores.append(
+            scores_of(stated, calibration.family(rival.scale if rival else Identity(), own.limits), observed)
+        )
+    ratios = np.array(scores[1:]) / scores[0]
+    best, enough = best_scale(ratios, trials[0].size)
+    crps, rmse = map(change, ratios[best])
+    return best if enough else None, f"{rivals[best].name}: CRPS {crps} and RMSE {rmse} on held-out values"
 
 
 def _with_draws(sample: Sample, fields: list[list[Known]], candidates: list[ChosenScale]) -> list[Known]:
@@ -165,14 +198,3 @@ def _of_angles(cosines: Trials, sines: Trials, turn: float) -> Trials:
     angle, variance = direction(cosines.kriged, sines.kriged, cosines.variance, turn)
     observed = nearest_turn(direction(cosines.observed, sines.observed, 0.0, turn)[0], angle, turn)
     return Trials(observed, angle, variance, (cosines.roughness + sines.roughness) / 2, cosines.size)
-
-
-def _stated(
-    trials: Trials, calibration: Calibration, chosen: ChosenScale | None, limits: Limits, mean: Any
-) -> tuple[Trials, Family]:
-    """Trials as kriging would state them: with the local variance, and with any known mean added back."""
-    local, level = calibration.local, 0.0 if mean is None else Latent(chosen).level(mean)
-    factor = local.factor(trials.kriged, trials.variance, trials.roughness) if local else 1.0
-    moved = replace(trials, observed=trials.observed + level, kriged=trials.kriged + level)
-    family = calibration.family(chosen.scale if chosen else Identity(), limits)
-    return replace(moved, variance=trials.variance * factor), family

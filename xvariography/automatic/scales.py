@@ -15,7 +15,7 @@ from xvariography.transforms.scales import by_value
 
 _FEWEST = 30  # values
 _PILE = 0.05  # the share of values at the limit from which they are treated as a pile
-LEAST_GAIN = 0.003  # of the scores, for which the data's own scale is given up
+_LEAST_GAIN = 0.003  # of the scores, for which the data's own scale is given up
 _TRUSTED = 500  # values at which the RMSE, which a few large ones decide, gets half its weight
 
 
@@ -68,16 +68,15 @@ def on_scale(candidate: ChosenScale | None, values: np.ndarray) -> np.ndarray:
     return values if candidate is None else candidate.scale.forward(values.astype(np.float64), np.zeros(()))
 
 
-def gain_of(rival: tuple[Trials, Family], own: tuple[Trials, Family]) -> float:
-    """By how much a scale lowers the CRPS and the RMSE in the data's units, as a sum of logarithms.
+def scores_of(trials: Trials, family: Family, observed: np.ndarray) -> np.ndarray:
+    """The CRPS and the RMSE in the data's units, of trials whose variances are calibrated."""
+    predictive = Predictive(family, trials.kriged, np.sqrt(trials.variance))
+    return np.array(
+        [predictive.crps(observed).mean(), np.sqrt(np.mean((predictive.moments()[0] - observed) ** 2))]
+    )
 
-    The variances of the trials are the calibrated ones.
-    """
-    observed, size = own[0].observed, own[0].size
 
-    def scores(trials: Trials, family: Family) -> np.ndarray:
-        predictive = Predictive(family, trials.kriged, np.sqrt(trials.variance))
-        rmse = np.sqrt(np.mean((predictive.moments()[0] - observed) ** 2))
-        return np.log([predictive.crps(observed).mean(), rmse])
-
-    return float((scores(*own) - scores(*rival)) @ [1, size / (size + _TRUSTED)])
+def best_scale(ratios: np.ndarray, size: float) -> tuple[int, bool]:
+    """The scale that most lowers both scores, from their ratios (scales, 2); and whether that is enough."""
+    gains = -np.log(ratios) @ [1, size / (size + _TRUSTED)]
+    return int(np.argmax(gains)), bool(max(gains) > _LEAST_GAIN)

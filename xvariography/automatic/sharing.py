@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from xvariography.automatic.findings import Findings, change
 from xvariography.engine.core.arrays import Known, Wanted
 from xvariography.engine.core.method import DEFAULT_NEIGHBORS, Method, Neighborhood, Sharing
 from xvariography.engine.core.nearby import Nearby, index_sites, order_nearby
@@ -44,7 +45,7 @@ def with_sharing(model: Model, sharing: Sharing | None) -> Model:
     )
 
 
-def sharing_for(model: Model, parts: list[Known]) -> Sharing | None:
+def sharing_for(model: Model, parts: list[Known], findings: Findings) -> Sharing | None:
     """The least effort at which tiles are as good as own neighbours, if there is one.
 
     The parts are on the scale that is kriged.
@@ -83,6 +84,7 @@ def sharing_for(model: Model, parts: list[Known]) -> Sharing | None:
         return None
     for effort in _EFFORTS[len(tiling.lines)]:
         (error, roughness), (own_error, own_roughness) = kriged(Sharing(effort))[:, usable], alone[:, usable]
+        findings["tiles"] = f"standard errors {change(error.sum() / own_error.sum())} against own neighbours"
         if error.sum() <= (1 + _TOLERANCE) * own_error.sum():
             ratios = own_roughness / np.maximum(roughness, own_roughness / _FARTHEST)
             return Sharing(effort, float(np.mean(np.maximum(ratios, 1 / _FARTHEST))))

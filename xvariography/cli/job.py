@@ -206,9 +206,14 @@ class Job:
         return progress_bar(f"{label} {named or ''}".strip(), not self._own["quiet"], at_once=True)
 
     def say(self, text: object) -> None:
-        """Print to standard output, unless asked to be quiet. A name in a file cannot steer the terminal."""
+        """Print to standard output, unless asked to be quiet."""
         if not self._own["quiet"]:
-            click.echo(_CONTROL_CHARACTERS.sub(" ", str(text)))
+            click.echo(printable(text))
+
+
+def printable(text: object) -> str:
+    """Text in which no name from a file can steer the terminal."""
+    return _CONTROL_CHARACTERS.sub(" ", str(text))
 
 
 @contextmanager

@@ -11,7 +11,6 @@ from xvariography.cli import options
 from xvariography.cli.job import Job, job_from
 from xvariography.cli.options import keyword
 from xvariography.cli.room import check_room
-from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import HORIZONTAL_ROLES
 
 _FIELD_OUTPUT = "A .nc, .zarr, .tif, .csv or .dat (GeoEAS) path. With {var} in it, one for each variable."
@@ -125,6 +124,8 @@ def _field_outputs(job: Job) -> dict[Any, list[Any]]:
 
 def write_fields(job: Job, method: Callable[..., xr.Dataset], to: tuple[str, ...] = ()) -> None:
     """Make each variable's field with `method`, at the places of `to` if there are any; write and draw it."""
+    from xvariography.kriging.several import combined
+
     places = job.places(to, "--to") if to else None
     outputs, plots, at = _field_outputs(job), job.plots(), job.keywords.pop("at", None)
     if at is not None and not (plots and isinstance(at, dict)):
@@ -139,7 +140,7 @@ def write_fields(job: Job, method: Callable[..., xr.Dataset], to: tuple[str, ...
         with job.stage("Preparing", variable):
             fields[variable] = _time_first(method(data, variable, **job.keywords_for(variable)))
     for output, variables in outputs.items():
-        job.write(_combined([fields[variable] for variable in variables]), output)
+        job.write(combined([fields[variable] for variable in variables]), output)
     for variable, path in plots.items():
         job.draw(fields[variable], path, at=at, stations=data if to and _has_stations(data) else None)
 
@@ -157,30 +158,6 @@ def _time_first(field: xr.Dataset) -> xr.Dataset:
     """CDO reads no other order."""
     dims = [dim for dim in next(iter(field.values())).dims if "calendar" in field[dim].encoding]
     return field.transpose(*dims[:1], ...)
-
-
-def _combined(fields: list[xr.Dataset]) -> xr.Dataset:
-    """Several results as one. What each says of its own making moves onto its estimate."""
-    from xvariography.io.cf.version import VERSION_ATTRIBUTE
-
-    if len(fields) == 1:
-        return fields[0]
-    names = [next(iter(field.data_vars)) for field in fields]
-    every = [name for field in fields for name in field.data_vars]
-    if repeated := {name for name in every if every.count(name) > 1}:
-        raise XVariographyError(
-            f"Two results would be named {min(map(str, repeated))!r}. Put {{var}} in the output."
-        )
-    for name, field in zip(names, fields, strict=True):
-        own = [key for key in field.attrs if key.startswith("xvariography_") and key != VERSION_ATTRIBUTE]
-        field[name].attrs |= {key: field.attrs.pop(key) for key in own}
-    try:
-        merged = xr.merge(fields, compat="equals", join="exact", combine_attrs="override")
-    except ValueError:
-        raise XVariographyError(
-            "The results have different coordinates, so one file cannot hold them. Put {var} in the output."
-        ) from None
-    return merged.assign_attrs(title=f"Estimates of {', '.join(map(str, names))}")
 
 
 def _score_line(score: xr.DataArray) -> str:

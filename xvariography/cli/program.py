@@ -14,6 +14,7 @@ import click
 
 from xvariography._version import __version__
 from xvariography.cli.design import design
+from xvariography.cli.explanation import explain
 from xvariography.cli.kriging import fill, krige, validate
 from xvariography.cli.screen import screen
 from xvariography.cli.simulation import simulate
@@ -53,7 +54,7 @@ class _Program(click.Group):
 @click.group(
     "xvariography",
     cls=_Program,
-    commands=[variogram, fit, krige, fill, simulate, validate, screen, design],
+    commands=[variogram, fit, krige, fill, simulate, validate, screen, explain, design],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(__version__, message="%(prog)s %(version)s")

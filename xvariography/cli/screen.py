@@ -17,6 +17,7 @@ _MOST_LISTED = 50
 @options.inputs_and_output("A .nc, .zarr or .csv path for all scores; may hold {var}.", required=False)
 @click.option("--threshold", type=float, metavar="SCORE", help="The size of score that makes an outlier.")
 @options.kriging
+@options.secondary
 @options.reading
 @options.running
 def screen(**given: Any) -> None:

@@ -18,6 +18,8 @@ from xvariography.cli.kriging import write_fields
 @options.seed
 @click.option("--unconditional", is_flag=True, help="Do not make the realisations pass through the data.")
 @options.kriging
+@options.secondary
+@options.block
 @options.piecewise
 @options.field_plot
 @options.reading

@@ -47,10 +47,15 @@ class Trials:
         return Trials(observed, kriged, variance, roughness, self.size * float(np.mean(kept)))
 
 
-def learn(trials: Trials, family: Family, by_level: bool = True) -> tuple[Family, LocalVariance | None]:
-    """The family with fitted tails, and the local variance. Errors that look normal get neither."""
+def learn(
+    trials: Trials, family: Family, by_level: bool = True
+) -> tuple[Family, LocalVariance | None, float]:
+    """The family with fitted tails, the local variance, and their gain in log score per value.
+
+    Errors that look normal get neither.
+    """
     if trials.size < _FEWEST:
-        return family, None
+        return family, None, 0.0
     inside = _inside(family, trials)
     levels = trials.kriged[inside] if by_level else np.empty(0)
     local = LocalVariance.neutral(levels, trials.variance, trials.roughness)
@@ -58,8 +63,8 @@ def learn(trials: Trials, family: Family, by_level: bool = True) -> tuple[Family
     plain, _, _ = _maximize(trials, family, design[:, :1], np.zeros((1, 1)), 0.0)
     loss, fitted, weights = _maximize(trials, family, design, local.penalty(), _HEAVIEST)
     if plain - loss < max(_LEAST_GAIN, _EVIDENCE / trials.size):
-        return family, None
-    return fitted, local.with_weights(weights)
+        return family, None, plain - loss
+    return fitted, local.with_weights(weights), plain - loss
 
 
 def _inside(family: Family, trials: Trials) -> np.ndarray:

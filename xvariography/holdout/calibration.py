@@ -29,10 +29,10 @@ def coverage_factor(errors: np.ndarray, weights: np.ndarray) -> float:
     return float(np.clip((quantile / Z_95) ** 2, 0.25, 4.0) ** (count / (count + _TRUSTED)))
 
 
-def calibrate(trials: Trials, family: Family, widening: float, by_level: bool) -> Calibration:
-    """The tails and the local variance, which is widened as the covariance was."""
-    family, local = learn(trials, family, by_level)
-    return Calibration(family.tails.heaviness, family.least_chance, local and local.times(widening))
+def calibrate(trials: Trials, family: Family, widening: float, by_level: bool) -> tuple[Calibration, float]:
+    """The tails and the local variance, which is widened as the covariance was; and their gain."""
+    family, local, gain = learn(trials, family, by_level)
+    return Calibration(family.tails.heaviness, family.least_chance, local and local.times(widening)), gain
 
 
 def log_factor(sizes: np.ndarray, tails: Tails) -> float:

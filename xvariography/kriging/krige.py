@@ -12,6 +12,8 @@ from xvariography.io.read.target import own_target
 from xvariography.kriging.cells_to_fill import cells_to_fill
 from xvariography.kriging.result_size import check_fits_in_memory
 from xvariography.kriging.results import Results, read_off, results_dataset, with_observed
+from xvariography.kriging.several import each_variable
+from xvariography.plan.account import recorded
 from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
 from xvariography.plan.plan import Plan
@@ -22,9 +24,9 @@ from xvariography.plan.run import predict
 
 def krige(
     data: Data,
-    variable: Hashable | None = None,
+    variable: Hashable | list[Hashable] | None = None,
     *,
-    to: Data | Mapping[str, Any],
+    to: Data | Mapping[str, Any] | str,
     **options: Unpack[KrigingKeywords],
 ) -> xr.Dataset:
     """Estimate a field and its standard error at new positions.
@@ -32,10 +34,12 @@ def krige(
     Parameters
     ----------
     data, variable
-        The observations, and their name unless only one variable can be meant.
+        The observations, and their name unless only one variable can be meant. A list of names gives each
+        variable its own model, and a keyword may then be a dict by those names.
     to
         A grid, points or a mesh: a Dataset, a DataArray, a DataFrame, a GeoDataFrame or a dict of
-        coordinates, in any coordinate reference system. Polygons give the mean over each.
+        coordinates, in any coordinate reference system. Polygons give the mean over each. A spacing, such as
+        ``"10km"``, gives a grid over the data.
         A source dimension that it lacks, such as time, is inherited.
     model : Model, optional
         By default one is fitted for prediction, and recorded in the result.
@@ -55,7 +59,7 @@ def krige(
     search : {"auto", "informative", "nearest"}
         "informative" picks the observations that most lower the variance, and "nearest" those most correlated
         with the target. "auto" is "informative", except that under the automatic model near targets may
-        share their neighbours, which is much faster. Giving any of the four keywords above turns that off.
+        share their neighbours, which is much faster. A limit on the neighbourhood turns that off.
     mean : number, name or DataArray, optional
         The known mean, for simple kriging. A pair gives it at the source and at the target.
     drift : int, str or list, optional
@@ -69,6 +73,7 @@ def krige(
         Leave the nuggets, or those along some axes, out of the estimate and its error.
     block : bool, names or dict, optional
         Estimate means over blocks: True or names for the target's CF bounds, or sizes per axis or coordinate.
+        With polygons it gives their period, or their range of heights.
     window : dict, optional
         Refit the model in moving windows that reach this far each way along the named axes.
     transform : {"log", "sqrt", "normal_score", "normal_score_by_slice"} or False, optional
@@ -93,8 +98,9 @@ def krige(
     Returns
     -------
     Dataset
-        ``<variable>`` (the mean), ``<variable>_standard_error`` and ``<variable>_flag``, with the model and
-        the settings in its attributes. Where the 95% interval is not the mean ± 1.96 errors, also its ends
+        ``<variable>`` (the mean), ``<variable>_standard_error`` and ``<variable>_flag``, with the model, the
+        settings and what `explain` shows in its attributes.
+        Where the 95% interval is not the mean ± 1.96 errors, also its ends
         ``<variable>_lower`` and ``<variable>_upper``. With `window`, also maps of the local models on
         ``window_*`` dimensions.
 
@@ -107,6 +113,8 @@ def krige(
     >>> field.depth.values.round(2), field.depth_standard_error.values.round(2)
     (array([10., 12.]), array([0., 1.]))
     """
+    if isinstance(variable, list | tuple):
+        return each_variable(krige, data, variable, {**options, "to": to})
     chosen = Options.of(options)
     source, target = pair_for(source_for(data, variable, chosen, quiet=True), to, chosen, areas=True)
     check_fits_in_memory(target, chosen)
@@ -116,7 +124,7 @@ def krige(
 
 def interpolate_na(
     data: Data,
-    variable: Hashable | None = None,
+    variable: Hashable | list[Hashable] | None = None,
     *,
     where: Any = None,
     **options: Unpack[KrigingKeywords],
@@ -126,7 +134,8 @@ def interpolate_na(
     Parameters
     ----------
     data, variable
-        The observations, and their name unless only one variable can be meant.
+        The observations, and their name unless only one variable can be meant. A list of names gives each
+        variable its own model, and a keyword may then be a dict by those names.
     where
         Which gaps to fill. ``"observed"``: those at places that have a value at some time, which leaves land
         empty. A boolean DataArray, or a variable's name: those where it is true. Polygons: those inside.
@@ -148,6 +157,8 @@ def interpolate_na(
     >>> depth.stvario.interpolate_na(model=xv.Sum({"space": xv.Linear(4, 4)})).depth.values.round(2)
     array([10., 12., 14.])
     """
+    if isinstance(variable, list | tuple):
+        return each_variable(interpolate_na, data, variable, {**options, "where": where})
     chosen = Options.of(options)
     if chosen.block or chosen.trend:
         raise XVariographyError(
@@ -164,7 +175,7 @@ def interpolate_na(
 
 def _dataset(plan: Plan, results: Results) -> xr.Dataset:
     source = plan.source
-    dataset = results_dataset(source, plan.target, results, plan.options, plan.recorded({}))
+    dataset = results_dataset(source, plan.target, results, plan.options, recorded(plan, {}))
     units = None if plan.inverse.scale or plan.applied.circle else source.array.attrs.get("units")
     maps = plan.local.maps(source, units) if plan.local else {}
     return dataset.assign({f"{source.name}_{suffix}": each for suffix, each in maps.items()})

@@ -4,21 +4,20 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import dask
-import dask.array as da
 import numpy as np
 import xarray as xr
 
 from xvariography.distribution.predictive import Family
 from xvariography.distribution.summary import Summary, read_levels
 from xvariography.engine.core.method import Flag
-from xvariography.engine.graph.mapper import chunked_like
+from xvariography.engine.graph.mapper import chunked_like, stacked
 from xvariography.errors import XVariographyError
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
 from xvariography.io.write.output import field_dataset, labelled
 from xvariography.plan.options import Options
 from xvariography.plan.prediction import Prediction
+from xvariography.plan.reading.areas import block_bounds
 
 # NumPy or dask arrays by name: estimate, standard_error, and perhaps flag, lower, upper, quantile and
 # exceedance. The last two have a further, first dimension.
@@ -27,7 +26,8 @@ Results = dict[str, Any]
 
 def read_off(prediction: Prediction, options: Options) -> Results:
     """The results that the options ask for. They are lazy if the prediction is."""
-    return _stacked(_summary(prediction, options), *prediction.arrays) | {"flag": prediction.kriged.flag}
+    results = _stacked(_summary(prediction, options), *prediction.arrays) | {"flag": prediction.kriged.flag}
+    return results | dict(zip(("estimate", "standard_error"), prediction.moments or (), strict=False))
 
 
 def with_observed(prediction: Prediction, options: Options, gaps: Any, values: Any, error: Any) -> Results:
@@ -53,6 +53,7 @@ def results_dataset(
         results["standard_error"],
         flag=(results["flag"], [flag.name.lower() for flag in Flag]) if "flag" in results else None,
         interval=(results["lower"], results["upper"]) if "lower" in results else None,
+        averaged=list(block_bounds(options.block, target)),
         attrs=attrs,
     )
     label = dataset[source.name].attrs["long_name"]
@@ -91,10 +92,5 @@ def _summary(prediction: Prediction, options: Options) -> Summary:
 def _stacked(summary: Summary, kriged: Any, error: Any, *others: Any) -> Results:
     if summary.size == 2:  # normal distributions, and nothing further is asked
         return {"estimate": kriged, "standard_error": error}
-    if dask.is_dask_collection(kriged):
-        arrays = (kriged, *(chunked_like(array, kriged) for array in (error, *others)))
-        meta, chunks = np.empty((0,) * (1 + kriged.ndim)), ((summary.size,), *kriged.chunks)
-        stack = da.map_blocks(summary, *arrays, new_axis=0, chunks=chunks, meta=meta)
-    else:
-        stack = summary(kriged, *dask.compute(error, *others))
+    stack = stacked(summary, kriged, error, *others)
     return {name: stack[row] for name, row in summary.rows.items()}

@@ -15,20 +15,21 @@ import numpy as np
 
 from xvariography.errors import XVariographyError
 
-# Each attachment that this release understands, in the order of printing, and the version of its fields.
+# Each attachment that this release understands, in the order of printing, and its latest version.
 # Any other is refused, because kriging without it would give other numbers than its author meant.
 VERSIONS = {
     "held_out": 1,
     "predictive": 1,
+    "findings": 1,
     "drift": 1,
-    "distribution": 1,
+    "distribution": 2,
     "station_covariances": 1,
     "secondary": 1,
     "barrier": 1,
     "tiles": 1,
 }
 # These only describe a fit. They change no estimate, and stop being true when the covariance is changed.
-OF_THE_FIT = {"held_out", "predictive"}
+OF_THE_FIT = {"held_out", "predictive", "findings"}
 _ARRAY = "__array__"
 
 
@@ -68,9 +69,11 @@ class Attachment:
 def read_attachment(name: str, entry: Mapping[str, Any]) -> Attachment:
     """The attachment that `Attachment.stored` wrote."""
     attachment = Attachment.of(name, entry["summary"], entry["fields"])
-    if entry["version"] != VERSIONS[name]:
+    if (
+        type(entry["version"]) is not int or not 1 <= entry["version"] <= VERSIONS[name]
+    ):  # Later ones add fields.
         raise XVariographyError(
-            f"The model's {name!r} has version {entry['version']!r}, but this release reads version "
+            f"The model's {name!r} has version {entry['version']!r}, but this release reads up to version "
             f"{VERSIONS[name]}. Upgrade xvariography."
         )
     if not isinstance(attachment.summary, str) or not isinstance(attachment.fields, Mapping):

@@ -15,7 +15,7 @@ from xvariography.models.sizes import check_sizes
 from xvariography.models.value import Value
 
 FORMAT = "xvariography-model"
-VERSION = 2
+VERSION = 3
 MAX_BYTES = 1 << 25
 MAX_DEPTH = 32
 

@@ -44,7 +44,8 @@ def make_plan(
     model = _model(planner, kriged.array.attrs.get("units"))
     applied, left_out = planner.applied(model)
     check_limits(source, applied.limits, options)
-    left_out["windows"], chunks = planner.no_windows(model), chunks_for(request, source, target, options)
+    left_out |= {"windows": planner.no_windows(model), "nodes": planner.no_nodes(applied)}
+    chunks = chunks_for(request, source, target, options)
     sharing = None if left_out["tiles"] else sharing_of(model)
     plan = Plan(options, purpose, source, target, request, inverse, chunks, model, applied, left_out, sharing)
     if planner.windows:

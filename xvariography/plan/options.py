@@ -20,7 +20,6 @@ from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.models.base import Model
-from xvariography.models.storage import ATTRIBUTE
 
 Secondary: TypeAlias = str | Data | Sequence[str | Data] | None
 FieldLike = float | str | xr.DataArray
@@ -140,8 +139,8 @@ class Options:
             name for name in names if getattr(self, name) is not None and getattr(self, name) is not False
         ]
 
-    def recorded(self, model: Model, further: Mapping[str, Any]) -> dict[str, str]:
-        """A result's attributes: the model, the neighbourhood, other choices off their default, and more."""
+    def settings(self, model: Model, further: Mapping[str, Any]) -> str:
+        """As JSON: the neighbourhood, other choices off their default, and more."""
         always, never = ("neighbors", "search"), ("model", "axes", "chunks")
         given = vars(self) | {"barrier": None if self.barrier is None else model._attached("barrier")}
         chosen = {
@@ -150,7 +149,7 @@ class Options:
             if field.name in always or plain(given[field.name]) != field.default
         }
         settings = {name: value for name, value in chosen.items() if name not in never} | plain(further)
-        return {ATTRIBUTE: model.to_json(), "xvariography_settings": json.dumps(settings)}
+        return json.dumps(settings)
 
 
 def plain(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -77,7 +78,7 @@ class Plan:
         chosen = self.applied.chosen
         return self.model._scaled(chosen.factor) if chosen else self.model
 
-    @property
+    @cached_property
     def fields(self) -> list[Known]:
         """What is kriged, with the secondary variables that the model uses."""
         known = cokriged(self.request.known, self.source, self.model, self.request.method.neighborhood)
@@ -93,11 +94,6 @@ class Plan:
         ]
         chunks = chunks_for(request, source, target, self.options)
         return replace(self, source=source, target=target, request=request, inverse=inverse, chunks=chunks)
-
-    def recorded(self, further: Mapping[str, Any]) -> dict[str, str]:
-        """The attributes that say how a result was made."""
-        shared = self.options.search != "auto" or self.sharing
-        return self.options.recorded(self.model, {**further, **({} if shared else {"search": "informative"})})
 
 
 def read_call(

@@ -124,6 +124,19 @@ class Planner:
         automatic = model._attached("predictive") is not None
         return "each window holds all the data, to which the model is fitted" if whole and automatic else ""
 
+    def no_nodes(self, applied: Distribution) -> str:
+        """The rule for taking the means of blocks over their nodes, each kriged as a point."""
+        method = self.request.method
+        if not (self.request.wanted.bounds or method.areas):
+            return "the targets are points"
+        if applied.circle or method.trend:
+            return "the block's own weights serve"
+        local = (
+            applied.calibration.local and method.areas
+        )  # It changes across a polygon, but hardly in a cell.
+        needed = applied.chosen or self.inverse.scale or self.inverse.temporal or method.period or local
+        return "" if needed else "the block's own weights serve"
+
     def no_scale(self, name: str) -> str:
         """The rule for kriging on a root or a log scale of the automatic model's choice."""
         options, limits = self.options, read_limits(self.options.limits)

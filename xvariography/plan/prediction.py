@@ -25,6 +25,8 @@ class Prediction:
         Set if the values are directions.
     of_terms
         The share of the variance that comes from kriging cycles and trends to new sites, if any does.
+    moments
+        The mean and the standard deviation of blocks, which their distributions were only matched to.
     """
 
     kriged: Kriged
@@ -32,6 +34,7 @@ class Prediction:
     rows: Any
     circle: Circle | None
     of_terms: Any = None
+    moments: tuple[Any, Any] | None = None
 
     def select(self, cells: np.ndarray) -> "Prediction":
         """The distributions where `cells` is true, computed and in flat arrays."""
@@ -41,7 +44,8 @@ class Prediction:
 
         kriged = Kriged(*map(picked, dask.compute(self.kriged)[0]))
         rows = picked(self.rows) if np.size(self.rows) > 1 else np.ravel(self.rows)
-        return replace(self, kriged=kriged, rows=rows, of_terms=None)
+        moments: Any = self.moments and tuple(map(picked, dask.compute(*self.moments)))
+        return replace(self, kriged=kriged, rows=rows, of_terms=None, moments=moments)
 
     def with_noise(self, noise: Any) -> "Prediction":
         """The distributions of measurements whose errors have this standard deviation."""
@@ -50,7 +54,8 @@ class Prediction:
         scale = self.family.scale
         values = scale.backward(np.maximum(self.kriged.estimate, scale.least), self.rows)
         error = np.hypot(self.kriged.standard_error, scale.noise(values, noise, self.rows))
-        return replace(self, kriged=self.kriged._replace(standard_error=error))
+        moments = self.moments and (self.moments[0], np.hypot(self.moments[1], noise))
+        return replace(self, kriged=self.kriged._replace(standard_error=error), moments=moments)
 
     @property
     def arrays(self) -> tuple[Any, Any, Any, Any]:

@@ -9,10 +9,13 @@ from xvariography.automatic.record.blend import blended, with_record
 from xvariography.distribution.circle import direction
 from xvariography.distribution.stored import Distribution
 from xvariography.engine.core.arrays import Known, Kriged, Wanted
+from xvariography.engine.core.method import Method
 from xvariography.engine.graph.mapper import chunked_like
 from xvariography.engine.graph.run import krige_arrays
 from xvariography.plan.plan import Plan
 from xvariography.plan.prediction import Prediction
+from xvariography.plan.reading.request import at_nodes
+from xvariography.plan.stages.blocks import block_errors, nodes_for, over_nodes
 from xvariography.plan.stages.dry import dried
 from xvariography.plan.stages.positions import over_positions, position_errors
 from xvariography.plan.stages.repeats import with_disagreement
@@ -25,11 +28,32 @@ _LEAST_LEFT = 0.25  # of a variance, once that of the measurement error is taken
 
 def predict(plan: Plan) -> Prediction:
     """The distributions at the plan's targets."""
+    if plan.left_out["nodes"]:
+        return _from_fields(plan, _fields(plan))
+    request, nodes = plan.request, nodes_for(plan.request, plan.model)
+    points = replace(plan, request=at_nodes(request, plan.target, plan.options, nodes), chunks="auto")
+    fields, (known,) = _fields(points), plan.fields
+
+    def krige(wanted: Wanted, method: Method) -> Kriged:
+        plain = replace(plan, request=replace(request, method=method), applied=Distribution())
+        return by_lags(plain, known, wanted)
+
+    blocks, mask = block_errors(krige, request.wanted, request.method), points.request.wanted.mask
+    return over_nodes(_from_fields(points, fields), fields[0].standard_error, nodes, mask, blocks)
+
+
+def _fields(plan: Plan) -> list[Kriged]:
+    errors = position_errors(plan.target)
+    return [
+        over_positions(partial(by_lags, plan, known), plan.request.wanted, errors) for known in plan.fields
+    ]
+
+
+def _from_fields(plan: Plan, fields: list[Kriged]) -> Prediction:
     source, wanted, applied, family = plan.source, plan.request.wanted, plan.applied, plan.family
-    knowns, errors, share = plan.fields, position_errors(plan.target), None
-    kriged = calibrated(applied, [over_positions(partial(by_lags, plan, k), wanted, errors) for k in knowns])
+    kriged, share = calibrated(applied, fields), None
     if plan.record:
-        kriged = _with_record(plan, kriged, knowns[0])
+        kriged = _with_record(plan, kriged, plan.fields[0])
     if plan.request.wanted_mean is not None:
         level = chunked_like(plan.latent.level(plan.request.wanted_mean), kriged.estimate)
         kriged = kriged._replace(estimate=kriged.estimate + level)

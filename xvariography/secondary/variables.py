@@ -89,7 +89,7 @@ def compressed(values: Any, knee: float | None) -> Any:
     return values if knee is None else np.arcsinh(values.astype(np.float64) / knee)
 
 
-def with_findings(model: Model, source: Source, knees: Mapping[str, float]) -> Model:
+def with_usage(model: Model, source: Source, knees: Mapping[str, float]) -> Model:
     """An automatic model with its attachment."""
     used = model.variables[1:] if isinstance(model, Coregionalized) else ()
     unused = [other.name for other in source.secondary if other.name not in used]

@@ -9,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -22,7 +23,8 @@ from xvariography.simulation.waves import sum_waves
 _WAVES = 8_192  # shared among the products, within the bounds below
 _FEWEST_WAVES, _MOST_WAVES = 512, 4_096
 _SCRAMBLING = 1e9  # turns of a wave per unit of a hash
-_MEMBER = " member"  # a key among a layout's coordinates
+_SLACK = 1e-8  # by which correlations between variables are lowered, so that none is exactly 1
+MEMBER = " member"  # a key among a layout's coordinates
 
 
 @dataclass(frozen=True)
@@ -32,39 +34,46 @@ class Field:
     Attributes
     ----------
     terms
-        Variances, each with the correlation functions that it multiplies.
+        Products of correlation functions, each with its loadings: the factors on independent fields of that
+        correlation. Several variables share those fields, with loadings of their own.
     filtered
         Names of the axes whose nuggets are left out. The rest of a realisation stays as it is.
     """
 
-    terms: tuple[tuple[float, tuple[Leaf, ...]], ...]
+    terms: tuple[tuple[tuple[float, ...], tuple[Leaf, ...]], ...]
     seed: tuple[int, ...]
     filtered: frozenset[str] = frozenset()
 
     @classmethod
-    def of(cls, model: FlatModel, seed: tuple[int, ...]) -> "Field":
-        """The field of a model."""
-        variances: dict[tuple[Leaf, ...], float] = {}
-        for weight, mixtures in model.terms:
+    def of(cls, model: FlatModel, seed: tuple[int, ...], variable: int = 0) -> "Field":
+        """The field of a model, or of one of its variables."""
+        matrices: dict[tuple[Leaf, ...], Any] = {}
+        for number, (weight, mixtures) in enumerate(model.terms):
+            matrix = np.array(model.matrices[number] if model.matrices else [[weight]])
             for chosen in product(*mixtures):
                 leaves = tuple(leaf for _, leaf in chosen)
-                variances[leaves] = variances.get(leaves, 0.0) + weight * prod(share for share, _ in chosen)
-        return cls(tuple((variance, leaves) for leaves, variance in variances.items() if variance > 0), seed)
+                matrices[leaves] = matrices.get(leaves, 0.0) + matrix * prod(share for share, _ in chosen)
+        terms = [
+            (tuple(_root(matrix)[variable]), leaves) for leaves, matrix in matrices.items() if matrix.any()
+        ]
+        return cls(tuple(terms), seed)
 
     def draw(self, layout: Layout, numbers: Sequence[int]) -> np.ndarray:
         """Some realisations, shaped (numbers, *layout's shape)."""
         positions, out = _Positions(layout), np.zeros((len(numbers), *layout.shape))
         with single_threaded():
-            for term, (variance, leaves) in enumerate(self.terms):
+            for term, (loadings, leaves) in enumerate(self.terms):
                 nuggets = [d for leaf in leaves if leaf.shape == Shape.NUGGET for d in leaf.distances]
                 if any(distance.axis.name in self.filtered for distance in nuggets):
                     continue
                 smooth = [leaf for leaf in leaves if leaf.shape != Shape.NUGGET]
                 hashes = positions.hashes(nuggets)
-                for row, number in zip(out, numbers, strict=True):
-                    rng = self._generator(number, term)
+                for (row, number), shared in product(
+                    zip(out, numbers, strict=True), np.flatnonzero(loadings)
+                ):
+                    rng = self._generator(number, term + int(shared) * (len(self.terms) + 1))
                     unit = self._waves(smooth, hashes, positions, rng) if smooth else _white(hashes, rng)
-                    row += np.sqrt(variance) * unit
+                    row += loadings[shared] * unit
         return out
 
     def noise(self, layout: Layout, number: int) -> np.ndarray:
@@ -96,6 +105,14 @@ class Field:
         return sum_waves(columns, np.vstack(rows), phases, np.sqrt(2 * variances))
 
 
+def _root(matrix: np.ndarray) -> np.ndarray:
+    """A lower triangular L with L Lᵀ equal to a matrix that may be singular."""
+    sizes = np.sqrt(np.diag(matrix))
+    correlations = matrix / np.maximum(np.outer(sizes, sizes), 1e-300) * (1 - _SLACK)
+    np.fill_diagonal(correlations, 1.0)
+    return sizes[:, None] * np.linalg.cholesky(correlations)
+
+
 def numbered(layout: Layout, batch_dims: Sequence[str]) -> Layout:
     """The layout with the members of a batch numbered, which gives each its own field."""
     members = np.zeros((1,) * len(layout.dims))
@@ -103,7 +120,7 @@ def numbered(layout: Layout, batch_dims: Sequence[str]) -> Layout:
         size = layout.shape[layout.dims.index(dim)]
         members = members * size + np.arange(size).reshape([-1 if d == dim else 1 for d in layout.dims])
     return (
-        replace(layout, coordinates={**layout.coordinates, _MEMBER: members}) if members.size > 1 else layout
+        replace(layout, coordinates={**layout.coordinates, MEMBER: members}) if members.size > 1 else layout
     )
 
 
@@ -116,7 +133,7 @@ class _Positions:
             columns = [layout.coordinates[name] for name in axis.coordinates]
             flat = axis.kind == "euclidean" and axis.barrier is None
             self.embedded[axis.name] = columns if flat else list(np.moveaxis(axis.embed(columns), -1, 0))
-        self._members = [[layout.coordinates[_MEMBER]]] if _MEMBER in layout.coordinates else []
+        self._members = [[layout.coordinates[MEMBER]]] if MEMBER in layout.coordinates else []
 
     def hashes(self, distances: Iterable[Distance]) -> list[np.ndarray]:
         """Integers that are equal where the lag is zero: per distance, and for the member of a batch."""

@@ -19,7 +19,8 @@ from dask.array.core import normalize_chunks
 from dask.task_spec import Task
 
 from xvariography.engine.core.arrays import Known, Wanted
-from xvariography.engine.core.setup import Setup
+from xvariography.engine.core.nodes import nodes_of
+from xvariography.engine.core.setup import Setup, without_nuggets
 from xvariography.engine.core.task import Prepared, predict
 from xvariography.engine.graph.builder import Builder
 from xvariography.engine.graph.chunking import Chunks, choose_chunks
@@ -44,21 +45,25 @@ def unconditional_graph(field: Field, wanted: Wanted, count: int, group: int) ->
 
 
 def conditional_graph(
-    field: Field, setup: Setup, known: Known, wanted: Wanted, count: int, group: int
+    fields: list[Field], setup: Setup, known: Known, wanted: Wanted, count: int, group: int
 ) -> da.Array:
-    """Their normal scores, conditioned on observations. A task reads only those within its reach."""
-    small = prod(wanted.layout.shape) <= _TILE_CELLS // 4 and prod(known.layout.shape) <= _GROUP_CELLS
-    tiles = choose_chunks(
-        setup.arrangement, known.layout, wanted.layout, -1 if small else None, 1.0, count=None
-    )
-    builder = Builder("simulate", (field, setup.method, known, wanted, count, group))
-    shared, mapper = builder.share(field), Mapper(builder, setup, known, wanted)
+    """Their normal scores, conditioned on observations. A task reads only those within its reach.
+
+    `fields` are those of the primary variable and then of each secondary one.
+    """
+    nodes = prod(setup.block_points.values()) * max([1, *(len(area.weights) for area in setup.method.areas)])
+    small = prod(wanted.layout.shape) * nodes <= _TILE_CELLS // 4 and prod(known.layout.shape) <= _GROUP_CELLS
+    given = -1 if small else None
+    tiles = choose_chunks(setup.arrangement, known.layout, wanted.layout, given, nodes, count=None)
+    builder = Builder("simulate", (fields, setup.method, known, wanted, count, group))
+    shared, mapper = builder.share(fields), Mapper(builder, setup, known, wanted)
 
     def task(tile: Region, numbers: range) -> tuple[Any, ...]:
-        prepared = mapper.prepared(tile, numbers, partial(Task, None, observe, shared, numbers))
-        return scores, shared, numbers, mapper.wanted.task(tile), mapper.setup, prepared
+        prepared = mapper.prepared(tile, numbers, partial(Task, None, _observe, shared, numbers))
+        return _scores, shared, numbers, mapper.wanted.task(tile), mapper.setup, prepared
 
-    in_reach = (_cells(mapper.region(tile), known) for _, tile in chunk_regions(wanted.layout.dims, tiles))
+    in_reach = [_cells(mapper.region(tile), known) for _, tile in chunk_regions(wanted.layout.dims, tiles)]
+    in_reach += [prod(other.layout.shape) for other in known.secondary]
     return _array(builder, wanted, tiles, _groups(count, group, max(prod(map(max, tiles)), *in_reach)), task)
 
 
@@ -87,21 +92,30 @@ def _draw(field: Field, numbers: range, wanted: Wanted) -> np.ndarray:
     return np.where(True if wanted.mask is None else wanted.mask, field.draw(wanted.layout, numbers), np.nan)
 
 
-def observe(field: Field, numbers: Sequence[int], known: Known) -> Known:
-    """The observations with some realisations drawn at them, nuggets and measurement errors included."""
-    draws = replace(field, filtered=frozenset()).draw(known.layout, numbers)
+def _observe(fields: list[Field], numbers: Sequence[int], variable: int, known: Known) -> Known:
+    """A variable's observations with some realisations drawn there, with nuggets and measurement errors."""
+    layout, field = known.layout, fields[variable]
+    draws = field.draw(layout, numbers)
     if known.noise is not None:
         for draw, number in zip(draws, numbers, strict=True):
-            draw += np.sqrt(np.maximum(known.noise, 0)) * field.noise(known.layout, number)
-    return replace(known, draws=tuple(draws))
+            draw += np.sqrt(np.maximum(known.noise, 0)) * field.noise(layout, number)
+    names, companions = [name for axis in layout.axes for name in axis.coordinates], []
+    for other, (values, *columns) in zip(fields[1:], known.companions, strict=False):
+        at = replace(layout, coordinates={**layout.coordinates, **dict(zip(names, columns, strict=True))})
+        companions.append((values, *columns, *other.draw(at, numbers)))
+    return replace(known, draws=tuple(draws), companions=tuple(companions))
 
 
-def scores(
-    field: Field, numbers: Sequence[int], wanted: Wanted, setup: Setup, prepared: Prepared | None
+def _scores(
+    fields: list[Field], numbers: Sequence[int], wanted: Wanted, setup: Setup, prepared: Prepared | None
 ) -> np.ndarray:
     """The normal scores of those realisations at the targets. They are 0 where there is no error."""
     if prepared is None:
         return np.full((len(numbers), *wanted.layout.shape), np.nan)
     kriged, kriged_draws = predict(setup, prepared, wanted, np.float64)
-    errors = field.draw(wanted.layout, numbers) - kriged_draws
+    field = replace(fields[0], filtered=without_nuggets(wanted.layout.axes, setup.method, setup.block_points))
+    nodes = nodes_of(wanted, setup.method, setup.block_points)
+    if nodes.along:  # One at a time, which bounds the memory.
+        draws = [(field.draw(nodes.layout, [n])[0] * nodes.weights).sum(axis=nodes.along) for n in numbers]
+    errors = (np.array(draws) if nodes.along else field.draw(wanted.layout, numbers)) - kriged_draws
     return errors / np.where(kriged.standard_error == 0, np.inf, kriged.standard_error)

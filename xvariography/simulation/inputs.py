@@ -18,7 +18,6 @@ from xvariography.plan.stages.transforms import is_learned
 from xvariography.runtime.counts import checked_seed, whole_number
 
 _REFUSED = {
-    "block": "Simulate on a finer grid, and average it with upscale or coarsen.",
     "trend": "Estimate the trend with krige.",
     "quantiles": "Take quantiles of the realisations, or pass it to krige.",
     "exceedance": "Count the realisations above the threshold, or pass it to krige.",

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from xvariography.engine.core.arrays import Wanted
+from xvariography.engine.core.setup import block_points, without_nuggets
 from xvariography.engine.graph.chunking import requested_chunks
 from xvariography.engine.graph.mapper import chunked_like
 from xvariography.engine.graph.run import checked_setup
@@ -20,25 +21,28 @@ from xvariography.io.workers import computed
 from xvariography.io.write.output import REALIZATION, realization_array
 from xvariography.kriging.result_size import check_fits_in_memory
 from xvariography.models.base import Model
-from xvariography.models.flat import FlatModel
+from xvariography.plan.account import Stage, recorded
 from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
 from xvariography.plan.plan import Plan
 from xvariography.plan.planner import Purpose
 from xvariography.plan.reading.pairing import pair_for, source_for
+from xvariography.plan.reading.request import Request, at_nodes
 from xvariography.plan.reading.secondary import refuse_secondary
 from xvariography.plan.run import predict
+from xvariography.plan.stages.blocks import node_mean, nodes_for, thinned
 from xvariography.simulation.field import Field, numbered
 from xvariography.simulation.graph import conditional_graph, unconditional_graph
 from xvariography.simulation.inputs import check_options, check_without_values, stand_in
 from xvariography.simulation.marginals import NO_DIRECTIONS, at_scores, in_data_units, unconditional_options
+from xvariography.transforms.scales import Identity
 
 
 def simulate(
     data: Data | Mapping[str, Any],
     variable: Hashable | None = None,
     *,
-    to: Data | Mapping[str, Any] | None = None,
+    to: Data | Mapping[str, Any] | str | None = None,
     realizations: int = 1,
     seed: int = 0,
     conditional: bool = True,
@@ -61,7 +65,7 @@ def simulate(
         Whether the realisations honour the data, with the distribution that `krige` gives. If not,
         they vary about `mean`: by default the data's average, or 0 without data.
     **options
-        As in `krige`, except for `block`, `trend`, `window`, `quantiles` and `exceedance`.
+        As in `krige`, except for `trend`, `quantiles` and `exceedance`.
         `chunks` may name ``"realization"``.
         The default model is that of `krige`, or of `fit` if the simulation is unconditional.
 
@@ -94,7 +98,10 @@ def simulate(
         source, target, computed(values, "Simulating") if run.chunks is None else values
     )
     further = {"seed": int(seed), "conditional": bool(conditional)}
-    result.attrs |= {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION), **plan.recorded(further)}
+    result.attrs |= {
+        VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),
+        **recorded(plan, further, (_stage(plan, conditional),)),
+    }
     return result if run.chunks is None else result.chunk(run.chunks)
 
 
@@ -110,10 +117,12 @@ class _Run:
     def conditional(self) -> Any:
         """Values from the distributions that the plan predicts, as correlated as its kriging errors are."""
         plan, wanted, known = self.plan, self.plan.request.wanted, self.plan.fields[0]
-        model = plan.covariance._lower(known.layout.axes)
-        setup = checked_setup(known, wanted, model, plan.request.method)
-        arrays = self._numbered(known), self._numbered(wanted)
-        scores = conditional_graph(self._field(model), setup, *arrays, self.count, self._group)
+        model, method = plan.covariance._lower(known.layout.axes), plan.request.method
+        method = replace(method, period=method.period and thinned(method.period, wanted))
+        setup = checked_setup(known, wanted, model, method)
+        fields = [Field.of(model, (self.seed, 0), number) for number in range(1 + len(known.secondary))]
+        known = replace(self._numbered(known), secondary=tuple(map(self._numbered, known.secondary)))
+        scores = conditional_graph(fields, setup, known, self._numbered(wanted), self.count, self._group)
         tiles = dict(zip(wanted.layout.dims, scores.chunks[1:], strict=True))
         prediction = predict(replace(plan, chunks=None if self.chunks is None else tiles))
         if (share := prediction.of_terms) is not None and (temporal := plan.inverse.temporal):
@@ -122,14 +131,28 @@ class _Run:
         return at_scores(scores, prediction)
 
     def unconditional(self) -> Any:
-        """Realisations about the given mean, or the data's."""
-        plan, wanted, mean = self.plan, self.plan.request.wanted, self.plan.request.wanted_mean
+        """Realisations about the given mean, or the data's. Those of blocks are means over their nodes."""
+        plan, request = self.plan, self.plan.request
         if plan.applied.circle:
             raise XVariographyError(NO_DIRECTIONS)
+        if not (request.wanted.bounds or request.method.areas):
+            return self._at_points(request, request.method.filtered)
+        nodes, model = nodes_for(request, plan.model), plan.model._lower(plan.source.layout.axes)
+        points, filtered = at_nodes(request, plan.target, plan.options, nodes), request.method.filtered
+        if isinstance(plan.family.scale, Identity):  # On any other scale, nuggets raise the mean.
+            counts = block_points(request.wanted.bounds, model, request.method)
+            filtered = without_nuggets(model.axes, request.method, counts)
+        return node_mean(self._at_points(points, filtered), nodes, points.wanted.mask)
+
+    def _at_points(self, request: Request, filtered: frozenset[str]) -> Any:
+        plan, wanted, mean = self.plan, request.wanted, request.wanted_mean
+        field = replace(
+            Field.of(plan.covariance._lower(wanted.layout.axes), (self.seed, 0)), filtered=filtered
+        )
         level = (
             np.nanmean(plan.fields[0].values, dtype=np.float64) if mean is None else plan.latent.level(mean)
         )
-        values = _plus(self._drawn(self._field(plan.covariance._lower(wanted.layout.axes)), wanted), level)
+        values = _plus(self._drawn(field, wanted), level)
         if temporal := plan.inverse.temporal:
             terms = temporal.at(wanted, None if self.chunks is None else values.chunks[1:])
             if np.ndim(terms.variance):
@@ -141,9 +164,6 @@ class _Run:
         """Normal scores for the errors of cycles and trends that are kriged to new sites."""
         across = model._lower([axis for axis in wanted.layout.axes if axis.name in model.axis_names])
         return self._drawn(Field.of(across, (self.seed, 1)), wanted) / np.sqrt(across.sill)
-
-    def _field(self, model: FlatModel) -> Field:
-        return replace(Field.of(model, (self.seed, 0)), filtered=self.plan.request.method.filtered)
 
     @property
     def _group(self) -> int:
@@ -157,6 +177,19 @@ class _Run:
         return unconditional_graph(field, self._numbered(wanted), self.count, self._group)
 
 
+def _stage(plan: Plan, conditional: bool) -> Stage:
+    """What `explain` says of the realisations."""
+    if not conditional:
+        return Stage(
+            "conditioning", False, "the realisations are Gaussian on their scale, and ignore the values"
+        )
+    beside = ["the windows"] * (not plan.left_out["windows"]) + ["the record"] * bool(plan.record)
+    note = f"; {' and '.join(beside)} set only their mean and spread" if beside else ""
+    return Stage(
+        "conditioning", True, f"the realisations are as correlated as the model's kriging errors{note}"
+    )
+
+
 def _plus(values: Any, term: Any) -> Any:
     """Add the same to every realisation."""
     return values + (chunked_like(term[None], values) if np.ndim(term) else term)
@@ -165,7 +198,7 @@ def _plus(values: Any, term: Any) -> Any:
 def _read(
     data: Data | Mapping[str, Any],
     variable: Hashable | None,
-    to: Data | Mapping[str, Any] | None,
+    to: Data | Mapping[str, Any] | str | None,
     options: Options,
     conditional: bool,
 ) -> tuple[Source, Target, Options]:
@@ -174,8 +207,9 @@ def _read(
         check_without_values(positions[1], options, conditional)
         options = replace(options, mean=0.0) if options.mean is None else options
     source = source_for(cast(Data, data), variable, options, quiet=to is not None)
-    refuse_secondary(source, "simulate")
-    source, target = (source, own_target(source)) if to is None else pair_for(source, to, options)
+    if not conditional:
+        refuse_secondary(source, "With conditional=False, simulate")
+    source, target = (source, own_target(source)) if to is None else pair_for(source, to, options, areas=True)
     if REALIZATION in target.layout.dims:
         raise XVariographyError(
             f"There is a dimension {REALIZATION!r} already. Rename it, or select one member."

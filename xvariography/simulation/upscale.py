@@ -10,7 +10,9 @@ import xarray as xr
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.detection import HORIZONTAL, best, candidates
+from xvariography.io.read.shapes import as_shapes
 from xvariography.io.write.output import REALIZATION
+from xvariography.simulation.coverage import coverages, polygon_labels
 
 
 def upscale(
@@ -18,7 +20,7 @@ def upscale(
     function: Callable[[xr.DataArray], Any] | None = None,
     *,
     over: Hashable | Sequence[Hashable] | None = None,
-    where: xr.DataArray | None = None,
+    where: Any = None,
     weights: xr.DataArray | Literal["area", "equal"] = "area",
     level: float = 0.95,
 ) -> xr.Dataset:
@@ -34,6 +36,7 @@ def upscale(
         The dimensions to average over. By default the horizontal ones.
     where
         Booleans on some of the dimensions: the region. A further dimension gives several regions.
+        Or polygons, each a region, in which a cell counts by the share of it that is covered.
     weights
         ``"area"`` weights the cells of a grid by their size, and stations equally. Or ``"equal"``,
         or a DataArray.
@@ -60,20 +63,43 @@ def upscale(
     _check(realizations, function, level)
     horizontal = _horizontal(realizations)
     dims = _dimensions(realizations, over, horizontal)
-    shares = _weights(realizations, weights, horizontal, dims).where(realizations.notnull(), 0.0)
-    if where is not None:
-        shares = shares.where(_aligned("where", where, realizations) > 0, 0.0)
+    shares = _weights(realizations, weights, horizontal, dims)
+    if (shapes := as_shapes(where)) is None:
+        if where is not None:
+            shares = shares.where(_aligned("where", where, realizations) > 0, 0.0)
+        regional, coarse = _means(realizations, function, shares, dims)
+    else:
+        if not {dim for coordinate in horizontal.values() for dim in coordinate.dims} <= set(dims):
+            raise XVariographyError("With polygons, over must name the horizontal dimensions too.")
+        means = [
+            _means(
+                realizations.isel(index), function, shares.isel(index, missing_dims="ignore") * covered, dims
+            )
+            for index, covered in coverages(shapes, realizations)
+        ]
+        dim, labels = polygon_labels(where)
+        regional, coarse = (
+            xr.concat(each, dim).assign_coords(labels).transpose(..., dim)
+            for each in zip(*means, strict=True)
+        )
+    if regional.chunks is None and regional.isnull().all() and coarse.isnull().all():
+        raise XVariographyError("The region holds no valid cell with a weight. Check where and weights.")
+    return _summary(regional, coarse, level)
+
+
+def _means(
+    realizations: xr.DataArray, function: Any, shares: xr.DataArray, dims: list[Hashable]
+) -> tuple[xr.DataArray, xr.DataArray]:
+    """Per realisation, the mean of the function and the function of the mean."""
+    shares = shares.where(realizations.notnull(), 0.0)
     total = shares.sum(dims)
 
     def average(values: xr.DataArray) -> xr.DataArray:
         """A NaN that the function gives inside the region stays one."""
         return (values.where(shares > 0, 0.0) * shares).sum(dims, skipna=False) / total.where(total > 0)
 
-    if total.chunks is None and not (total > 0).any():
-        raise XVariographyError("The region holds no valid cell with a weight. Check where and weights.")
-    regional = average(_applied(function, realizations)).drop_attrs(deep=False)
     coarse = average(_applied(function, average(realizations).broadcast_like(realizations)))
-    return _summary(regional, coarse.drop_attrs(deep=False), level)
+    return average(_applied(function, realizations)).drop_attrs(deep=False), coarse.drop_attrs(deep=False)
 
 
 def _check(realizations: Any, function: Any, level: Any) -> None:

@@ -13,6 +13,7 @@ from xvariography.io.read.containers import Data
 from xvariography.io.read.source import Source, read_source
 from xvariography.io.read.target import Target, own_target
 from xvariography.kriging.results import Results
+from xvariography.plan.account import recorded
 from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
 from xvariography.plan.plan import Plan
@@ -110,7 +111,7 @@ def cross_validate(
     settings |= {"hide_secondary": hide_secondary} if source.secondary else {}
     if missed := np.count_nonzero(~np.isnan(observed) & np.isnan(results["estimate"])):
         warn(f"{missed} held-out values could not be predicted, and are not in the scores.")
-    card = scorecard(source, target, observed, results, chosen, plan.recorded(settings))
+    card = scorecard(source, target, observed, results, chosen, recorded(plan, settings))
     return card.assign_attrs(title=card.title + title_note(source, plan.model, hide_secondary))
 
 

@@ -20,6 +20,7 @@ from xvariography.io.read.source import Source
 from xvariography.io.read.target import own_target
 from xvariography.io.write.output import labelled
 from xvariography.kriging.results import read_off
+from xvariography.plan.account import recorded
 from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
 from xvariography.plan.plan import Plan
@@ -96,9 +97,9 @@ def flag_outliers(
     result["outlier"].attrs = {"long_name": f"whether the score of {label} exceeds {threshold:.3g} in size"}
     result["score"].attrs = {"long_name": f"normal score of {label}, given its neighbours", "units": "1"}
     result["expected"].attrs["long_name"] = f"{label}, as predicted from its neighbours"
-    recorded = screen.plan.recorded({"threshold": float(threshold)})
+    account = recorded(screen.plan, {"threshold": float(threshold)})
     about = {"Conventions": "CF-1.10", "title": f"Outliers of {source.name}"}
-    return result.assign_attrs(about | {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION)} | recorded)
+    return result.assign_attrs(about | {VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION)} | account)
 
 
 class _Screen:

@@ -72,6 +72,11 @@ class Windows:
         """The number of centres along each."""
         return tuple(len(along.positions) for along in self.centers)
 
+    @property
+    def count(self) -> int:
+        """The number of windows."""
+        return prod(self.shape)
+
     def center(self, place: Place, axis: Axis) -> np.ndarray:
         """The embedded centre of a window on one axis."""
         at = {along.name: along.positions[i] for along, i in zip(self.centers, place, strict=True)}
@@ -132,7 +137,7 @@ def read_lattice(window: Any, layout: Layout) -> Windows:
     half_widths = {axis: given[axis] for axis in sorted(given, key=lambda axis: _rank(axis, layout))}
     centers = [along for axis, width in half_widths.items() for along in _centers(axis, layout, width)]
     lattice = Windows(half_widths, tuple(centers))
-    _check_count(prod(lattice.shape))
+    _check_count(lattice.count)
     return lattice
 
 

@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xvariography.automatic.findings import Findings, likelier
 from xvariography.automatic.joint.basis import Basis
 from xvariography.automatic.joint.scales import choose_scale, rescaled
 from xvariography.automatic.joint.score import Fit, Score
@@ -31,7 +32,7 @@ from xvariography.holdout.sets import Holdouts
 from xvariography.io.read.source import Source
 from xvariography.models.base import Model
 from xvariography.models.coregionalized import Coregionalized
-from xvariography.secondary.variables import compressed, with_findings
+from xvariography.secondary.variables import compressed, with_usage
 
 _MOST_TRIALS = 6_000
 _FEW_PARTS = 3  # so few leave no room for the other variables' scales, so shorter and longer ones are added
@@ -74,7 +75,7 @@ class Joint:
 
 
 def coregionalized(
-    sample: Sample, known: list[Known], alone: Model, widening: float
+    sample: Sample, known: list[Known], alone: Model, widening: float, findings: Findings
 ) -> tuple[Model, Joint | None]:
     """The model of the sample's parts `known` with its secondary variables, and more on it if any helps.
 
@@ -98,10 +99,13 @@ def coregionalized(
     trust, distinct = 0.0 if few else min(count / len(sets.folds), _MOST_TRUST), min(count, len(sets.folds))
     score = Score(rescaled(sets, scales), basis, variances, trust, distinct)
     best = _select(score, [0, *(number for number, scale in scales.items() if scale.factor)])
+    without = _validated(score, score.start([0]))
+    findings["secondary"] = likelier((without.value - best.value) / distinct)
+    best = best if best.value < without.value - _WORTH_COKRIGING else without
     used = {source.secondary[number - 1]: scales[number] for number in best.fit.variables[1:]}
     knees = {other.name: scale.knee for other, scale in used.items() if scale.knee}
     if not used:
-        return with_findings(alone, source, knees), None
+        return with_usage(alone, source, knees), None
     widening = 1.0 if few else widening  # the variances that are held to `alone` were not validated
     kept, matrices = _finished(score, best, noise, widening)
     factors = np.array([1.0, *(scale.factor for scale in used.values())])
@@ -109,7 +113,7 @@ def coregionalized(
     model = joined(units, [list(parts)[number] for number in kept], matrices / np.outer(factors, factors))
     secondary = [Observations(compressed(o.values, scale.knee), o.layout) for o, scale in used.items()]
     optimism = np.exp(2 * max(best.value - best.fit.primary, 0.0) / distinct)
-    return with_findings(model, source, knees), Joint(model, sample, secondary, float(widening * optimism))
+    return with_usage(model, source, knees), Joint(model, sample, secondary, float(widening * optimism))
 
 
 def _select(score: Score, variables: list[int]) -> _Validated:
@@ -121,8 +125,7 @@ def _select(score: Score, variables: list[int]) -> _Validated:
         if rival.value > best.value:
             break
         best = rival
-    alone = _validated(score, score.start([0]))
-    return best if best.value < alone.value - _WORTH_COKRIGING else alone
+    return best
 
 
 def _validated(score: Score, start: Fit) -> _Validated:

@@ -20,7 +20,7 @@ class SecondaryScale:
 
 def choose_scale(sets: JointSets, number: int) -> SecondaryScale:
     """The scale on which a secondary variable is most nearly linear in the primary, and varies as much."""
-    points, values = sets.neighbors[number]
+    points, values, _ = sets.neighbors[number]
     seen = values[~np.isnan(values)]
     if np.count_nonzero(~np.isnan(values[:, 1])) < 10 or not np.nanmax(np.abs(values - values[:, :1])) > 0:
         return SecondaryScale()

@@ -114,7 +114,7 @@ class JointSets:
 
     def take(self, rows: np.ndarray) -> "JointSets":
         """Some of the sets."""
-        held, *neighbors = (Neighbors(b.points[rows], b.values[rows]) for b in (self.held, *self.neighbors))
+        held, *neighbors = (block.take(rows) for block in (self.held, *self.neighbors))
         return replace(
             self, neighbors=tuple(neighbors), held=held, drift=self.drift[rows], folds=self.folds[rows]
         )
@@ -124,7 +124,7 @@ class JointSets:
         usable = np.flatnonzero(~np.isnan(self.neighbors[variable].values[:, 1]))
         some = self.take(np.sort(np.random.default_rng(0).permutation(usable)[:count]))
         neighbors = list(some.neighbors)
-        points, values = neighbors[variable]
+        points, values, _ = neighbors[variable]
         neighbors[variable] = Neighbors(points[:, 1:], values[:, 1:])
         held, drift = Neighbors(points[:, :1], values[:, :1]), some.drift.copy()
         drift[:, -1] = 0.0

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from xvariography.automatic.findings import change, with_findings
 from xvariography.automatic.record.blend import estimates_at
 from xvariography.automatic.record.stations import excerpt, fit_stations, is_long_record, spread_runs
 from xvariography.automatic.record.stored import DEPTHS, Record
@@ -91,6 +92,7 @@ def learn_record(
             estimates = estimates_at(stretches, visible[rows], *cells)
             rivals[adaptive] = _trials(values[rows], tested, kriged, estimates)
         adaptive, trials = max(rivals.items(), key=lambda rival: rival[1].gain())
+        model = with_findings(model, {"record": f"RMSE {change(1 - trials.gain())} in held-out outages"})
         if trials.gain() < _LEAST_GAIN or not trials.is_evident():
             return model
         if len(rows) > len(values) / 2:  # In a longer record the outages took too little to matter.

@@ -1,30 +1,12 @@
-"""Targets that are the means over polygons: their support, and their neighbourhoods."""
-
-from collections.abc import Mapping
+"""Targets that are the means over polygons: their extent, and their neighbourhoods."""
 
 import numpy as np
 
-from xvariography.engine.core.arrangement import Columns
-from xvariography.engine.core.method import MOST_NEIGHBORS, Area
+from xvariography.engine.core.method import MOST_NEIGHBORS
 from xvariography.engine.core.search.picks import Picks, new_picks
 from xvariography.engine.core.search.searcher import Searcher
 from xvariography.engine.core.setup import Setup
-from xvariography.engine.core.solve.support import Support
-from xvariography.models.evaluator import covariance_matrix
-
-
-def area_support(setup: Setup, area: Area, centers: Mapping[str, np.ndarray], drift: np.ndarray) -> Support:
-    """Targets that cover one area, and lie at `centers` along the other axes."""
-    shape, blocks = (len(drift), len(area.weights)), []
-    for axis in setup.model.axes:
-        if axis.coordinates[0] in area.nodes:
-            block = setup.model.embed({axis.name: [area.nodes[name] for name in axis.coordinates]}).T[None]
-        else:
-            block = setup.model.embed({axis.name: [centers[name] for name in axis.coordinates]}).T[:, None]
-        blocks.append(np.broadcast_to(block, (*shape, block.shape[-1])))
-    points = np.concatenate(blocks, axis=-1)
-    variance = area.weights @ covariance_matrix(setup.target_program, points[0].T, points[0].T) @ area.weights
-    return Support(points, np.tile(area.weights, (len(drift), 1)), variance, drift)
+from xvariography.engine.core.targets import Bundle, Targets
 
 
 def area_radius(setup: Setup) -> float:
@@ -39,10 +21,25 @@ def area_radius(setup: Setup) -> float:
     return widest
 
 
-def united_picks(
-    searcher: Searcher, area: Area, member: int, columns: Columns, sites: np.ndarray, slices: np.ndarray
-) -> Picks:
-    """The neighbours of all of an area's anchors together. If they are too many, each keeps its best."""
+def united_picks(searcher: Searcher, targets: Targets, bundle: Bundle) -> Picks:
+    """The neighbours of all of a polygon's anchors together, at every step of its period if it has one.
+
+    If they are too many, each keeps its best. `targets` are the bundle's, as the searcher arranges them.
+    """
+    method, lines = (
+        searcher.setup.method,
+        [line.axis.coordinates[0] for line in searcher.setup.arrangement.lines],
+    )
+    area, most, steps = method.areas[bundle.part], method.period.most if method.period else MOST_NEIGHBORS, 1
+    columns, sites, slices = targets.located(bundle.rows)
+    if method.period and method.period.name in lines:
+        first, counts = method.period.within(*targets.bounds(bundle.cells)[method.period.name])
+        steps = int(counts.max())
+        positions = np.repeat(searcher.positions[slices], steps, axis=0)
+        numbers = first[:, None] + np.minimum(np.arange(steps), counts[:, None] - 1)
+        positions[:, lines.index(method.period.name)] = method.period.steps[numbers.ravel()]
+        positions, slices = np.unique(positions, axis=0, return_inverse=True)
+        searcher, sites = Searcher(searcher.setup, searcher.nearby, positions), np.repeat(sites, steps)
     count, axes = len(area.anchors), {axis.name: axis for axis in searcher.setup.model.axes}
     at_anchors = {
         name: [
@@ -55,7 +52,7 @@ def united_picks(
     }
     places = (sites[:, None] * count + np.arange(count)).ravel()
     order = np.argsort(places, kind="stable")  # The search wants each place's targets together.
-    found = searcher.search(member, at_anchors, places[order], np.repeat(slices, count)[order])
+    found = searcher.search(bundle.member, at_anchors, places[order], np.repeat(slices, count)[order])
     site_count = len(searcher.nearby.sites.points)
     cells: np.ndarray = np.empty(found.sites.shape, dtype=np.int64)
     cells[order] = np.where(
@@ -63,10 +60,10 @@ def united_picks(
         found.slices.astype(np.int64) * site_count + found.sites,
         -1,
     )
-    picks = new_picks(len(sites), MOST_NEIGHBORS)
-    for target, own in enumerate(cells.reshape(len(sites), count, -1)):
+    picks = new_picks(len(bundle.cells), most)
+    for target, own in enumerate(cells.reshape(len(bundle.cells), steps, count, -1)):
         ranked = own.T[own.T >= 0]
-        chosen = ranked[np.sort(np.unique(ranked, return_index=True)[1])][:MOST_NEIGHBORS]
+        chosen = ranked[np.sort(np.unique(ranked, return_index=True)[1])][:most]
         picks.counts[target] = len(chosen)
         picks.slices[target, : len(chosen)], picks.sites[target, : len(chosen)] = np.divmod(
             chosen, site_count

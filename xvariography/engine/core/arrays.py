@@ -61,7 +61,8 @@ class Known(_Arrays):
     secondary
         Further variables to cokrige with, each on a layout of its own. `map` and `select` keep them whole.
     companions
-        Empty, or per secondary variable the value and then the coordinates of its cell nearest to each cell.
+        Empty, or per secondary variable: the value, the coordinates and any draws of its cell nearest
+        to each cell.
     """
 
     layout: Layout

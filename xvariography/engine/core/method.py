@@ -10,6 +10,7 @@ DEFAULT_NEIGHBORS = 40
 MOST_NEIGHBORS = 1_000  # in a moving neighbourhood
 MOST_IN_ONE_SYSTEM = 20_000  # with neighbors="all": a matrix of 3.2 GB
 Z_95 = 1.959963984540054  # standard deviations each way that hold 95% of a normal distribution
+_SAME_STEP = 1e-7  # of the time axis's unit
 
 
 class Flag(IntEnum):
@@ -68,6 +69,23 @@ class Area:
     anchors: np.ndarray
 
 
+@dataclass(frozen=True, eq=False)
+class Period:
+    """A mean along the coordinate `name` over those of some rising `steps` that lie within a target's bounds.
+
+    A step at the lower bound counts, and one at the upper bound does not. `most` caps a target's neighbours.
+    """
+
+    name: str
+    steps: np.ndarray
+    most: int = 600  # Eight such systems are solved in a fifth of a second.
+
+    def within(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """For each pair of bounds, the index of its first step and the number of its steps."""
+        first, stop = (np.searchsorted(self.steps, bound - _SAME_STEP) for bound in (low, high))
+        return first, stop - first
+
+
 @dataclass(frozen=True)
 class Method:
     """A kriging variant.
@@ -90,6 +108,8 @@ class Method:
         Values outside this range are wild, and count only near their own place and slice.
     areas
         The polygons that the targets are means over, if any.
+    period
+        Set if the polygons' means are also over some of the source's time steps.
     sharing
         If set, targets share their neighbours in tiles wherever the source has those.
     """
@@ -104,6 +124,7 @@ class Method:
     areas: tuple[Area, ...] = ()
     skip_secondary: bool = False
     sharing: Sharing | None = None
+    period: Period | None = None
 
     @property
     def results(self) -> tuple[str, ...]:

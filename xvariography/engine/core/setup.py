@@ -11,7 +11,7 @@ from xvariography.engine.core.arrangement import Arrangement, arrange
 from xvariography.engine.core.method import Method
 from xvariography.engine.core.separable import Separable, separate
 from xvariography.engine.core.tiles.tiling import Tiling, tiling_for
-from xvariography.geometry.axes import EARTH_RADIUS_KM
+from xvariography.geometry.axes import EARTH_RADIUS_KM, Axis
 from xvariography.geometry.observations import Layout
 from xvariography.models.evaluator import Program, assemble
 from xvariography.models.flat import FlatModel, Shape
@@ -77,10 +77,14 @@ def set_up(
     layout: Layout, model: FlatModel, method: Method, bounds: Any = (), secondary: Sequence[Layout] = ()
 ) -> Setup:
     """Prepare to krige a source with this layout. `bounds` are `Wanted.bounds`."""
-    setup = _setup(method, arrange(layout, model, method.neighborhood), _block_points(bounds, model), model)
+    setup = _setup(
+        method, arrange(layout, model, method.neighborhood), block_points(bounds, model, method), model
+    )
     if not secondary:
         return replace(setup, tiling=tiling_for(layout, setup.arrangement)) if method.sharing else setup
-    search = Method(method.neighborhood, skip_own=method.skip_secondary, areas=method.areas)
+    search = Method(
+        method.neighborhood, skip_own=method.skip_secondary, areas=method.areas, period=method.period
+    )
     setups = tuple(set_up(own, model.of_variable(n), search) for n, own in enumerate(secondary, start=1))
     return _with_secondary(setup, model, setups, np.sqrt([setup.sill / own.sill for own in (setup, *setups)]))
 
@@ -90,12 +94,12 @@ def _with_secondary(setup: Setup, model: FlatModel, setups: tuple[Setup, ...], s
     return replace(setup, secondary=setups, scales=scales, weights=np.ascontiguousarray(weights))
 
 
-def _block_points(bounds: Any, model: FlatModel) -> dict[str, int]:
+def block_points(bounds: Any, model: FlatModel, method: Method) -> dict[str, int]:
     """Four along each coordinate, as in gstat, and more where a block spans several ranges."""
-    points = {}
+    points, stepped = {}, method.period and method.period.name
     for axis in model.axes:
         per_unit = np.radians(EARTH_RADIUS_KM) if axis.kind == "sphere" else 1.0
-        for name in (name for name in axis.coordinates if name in bounds):
+        for name in (name for name in axis.coordinates if name in bounds and name != stepped):
             ranges = (
                 np.max(bounds[name][1] - bounds[name][0]) * per_unit / min(model.ranges(axis), default=np.inf)
             )
@@ -108,14 +112,18 @@ def _block_points(bounds: Any, model: FlatModel) -> dict[str, int]:
 def _setup(method: Method, arrangement: Arrangement, points: Mapping[str, int], model: FlatModel) -> Setup:
     sill = model.sill
     unit = FlatModel(arrangement.axes, tuple((w / sill, mixtures) for w, mixtures in model.terms))
-    spread = {*points, *(method.areas[0].nodes if method.areas else ())}
-    averaged = {axis.name for axis in unit.axes if set(axis.coordinates) & spread}
-    target = assemble(_without_nuggets(unit, method.filtered | averaged), unit.distances)
+    target = assemble(_smoothed(unit, without_nuggets(unit.axes, method, points)), unit.distances)
     separable = separate(unit, arrangement.site_axes)
     return Setup(method, arrangement, points, sill, unit, assemble(unit), target, separable)
 
 
-def _without_nuggets(model: FlatModel, names: frozenset[str]) -> FlatModel:
+def without_nuggets(axes: Sequence[Axis], method: Method, points: Mapping[str, int]) -> frozenset[str]:
+    """The names of the axes whose nuggets are no part of a target: they are filtered, or they average out."""
+    spread = {*points, *(method.areas[0].nodes if method.areas else ())}
+    return method.filtered | {axis.name for axis in axes if set(axis.coordinates) & spread}
+
+
+def _smoothed(model: FlatModel, names: frozenset[str]) -> FlatModel:
     terms = []
     for weight, mixtures in model.terms:
         kept = tuple(

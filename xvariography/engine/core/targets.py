@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from xvariography.engine.core.areas import area_support
 from xvariography.engine.core.arrangement import dims_of
 from xvariography.engine.core.arrays import Wanted
 from xvariography.engine.core.nearby import embed_slices
 from xvariography.engine.core.setup import Setup
 from xvariography.engine.core.solve.support import Support, block_support, point_support
+from xvariography.geometry.observations import Layout
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,13 +80,10 @@ class Targets:
         columns, sites, slices = self.located(rows)
         drift = np.array([self._at(array, cells) for array in wanted.drift]).reshape(-1, len(rows)).T
         part = int(self._parts[rows[0]])
-        if wanted.areas is not None:
-            support = area_support(setup, setup.method.areas[part], self.centers(cells), drift)
-        elif wanted.bounds:
-            bounds = {
-                name: (self._at(a, cells), self._at(b, cells)) for name, (a, b) in wanted.bounds.items()
-            }
-            support = block_support(setup, self.centers(cells), bounds, drift)
+        if wanted.areas is not None or wanted.bounds:
+            listed = Layout(("target",), (len(rows),), wanted.layout.axes, self.centers(cells))
+            area = None if wanted.areas is None else np.array([part])
+            support = block_support(setup, Wanted(listed, bounds=self.bounds(cells), areas=area), drift)
         else:
             points = np.hstack([setup.model.embed(columns).T[sites], self.slice_points[slices]])
             support = point_support(setup, points, drift)
@@ -101,6 +98,10 @@ class Targets:
     def centers(self, cells: np.ndarray) -> dict[str, np.ndarray]:
         """The coordinates of some targets."""
         return {name: self._at(array, cells) for name, array in self.wanted.layout.coordinates.items()}
+
+    def bounds(self, cells: np.ndarray) -> dict[str, tuple[np.ndarray, np.ndarray]]:
+        """The bounds of some targets."""
+        return {name: (self._at(a, cells), self._at(b, cells)) for name, (a, b) in self.wanted.bounds.items()}
 
     def _at(self, array: np.ndarray, cells: np.ndarray) -> np.ndarray:
         return np.broadcast_to(array, self.wanted.layout.shape).flat[cells].astype(np.float64)

@@ -90,6 +90,8 @@ def predict(setup: Setup, prepared: Prepared | None, wanted: Wanted, dtype: Any)
 
 def _bundle_size(setup: Setup, nearby: Nearby, width: int) -> int:
     """Enough targets to hide Python's overhead, and few enough to stay in the processor's cache."""
+    if setup.method.period:  # Each target has thousands of nodes.
+        return 16
     entries = max(width * (1 + len(nearby.fields) // 4), prod(setup.block_points.values()))
     return int(np.clip(200_000 // entries, 256, 8_192))
 
@@ -115,14 +117,13 @@ def _solve_moving(setup: Setup, prepared: Prepared, targets: Targets) -> _Solved
     for bundle in targets.bundles(_bundle_size(setup, nearby, width), kinds):
         own = None if values is None else nearby.member(values, bundle.member)
         solved = new_weights(len(bundle.cells), searcher.rules.neighbors, own) if plain else None
-        wanted = bundle.member, bundle.columns, bundle.sites, bundle.slices
         if setup.method.areas:
-            picks = united_picks(searcher, setup.method.areas[bundle.part], *wanted)
+            picks = united_picks(searcher, targets, bundle)
         else:
-            picks = searcher.search(*wanted, solved)
+            picks = searcher.search(bundle.member, bundle.columns, bundle.sites, bundle.slices, solved)
         secondary = [other.search(bundle, picks) for other in others]
         most = max([picks.counts.max(), *(each.values.shape[1] for each in secondary)])
-        if setup.method.neighborhood.most is None and most == MOST_NEIGHBORS:
+        if setup.method.neighborhood.most is None and most == MOST_NEIGHBORS and not setup.method.period:
             raise XVariographyError(
                 f"neighbors='all' found {MOST_NEIGHBORS:,} or more observations in a target's radius, "
                 "the most that a moving neighbourhood holds. Give a smaller radius, or a count."

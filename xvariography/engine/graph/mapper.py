@@ -29,7 +29,7 @@ class Mapper:
     def __init__(self, builder: Builder, setup: Setup, known: Known, wanted: Wanted) -> None:
         pairs = zip((setup, *setup.secondary), (replace(known, secondary=()), *known.secondary), strict=True)
         self._builder, self.wanted = builder, Loader(builder, wanted)
-        self._variables = [_Variable(builder, n, *pair, wanted.layout) for n, pair in enumerate(pairs)]
+        self._variables = [_Variable(builder, n, *pair, wanted) for n, pair in enumerate(pairs)]
         self.setup, self.known = self._variables[0].setup, self._variables[0].known
 
     def region(self, chunk: Region) -> Region:
@@ -37,17 +37,18 @@ class Mapper:
         return self._variables[0].region(chunk)
 
     def prepared(
-        self, chunk: Region, label: Any = None, then: Callable[[Task], Task] = lambda task: task
+        self, chunk: Region, label: Any = None, then: Callable[[int, Task], Task] = lambda _, task: task
     ) -> TaskRef | None:
         """The task that makes them `Prepared`, or None if there are none.
 
-        `then` adds a step to the task that loads their `Known`, and `label` tells such steps apart.
+        `then` adds a step to the task that loads the `Known` of each numbered variable. `label` tells such
+        steps apart.
         """
         primary, *others = self._variables
         if (nearby := primary.nearby(chunk, label, then)) is None:
             return None
         regions = tuple(variable.region(chunk) for variable in self._variables)
-        secondary = (other.nearby(chunk, None, lambda task: task) for other in others)
+        secondary = (other.nearby(chunk, label, then) for other in others)
         return self._builder.once(
             "source", (regions, label), lambda: (factorized, self.setup, nearby, *secondary)
         )
@@ -56,16 +57,17 @@ class Mapper:
 class _Variable:
     """The observations of one variable, and the way to those within reach of a chunk."""
 
-    def __init__(self, builder: Builder, number: int, setup: Setup, known: Known, target: Layout) -> None:
+    def __init__(self, builder: Builder, number: int, setup: Setup, known: Known, wanted: Wanted) -> None:
         known = compacted(setup, known)
         self._builder, self._number = builder, number
-        self._reach = Reach(setup.arrangement, known.layout, target, area_radius(setup))
+        periods = wanted.bounds if setup.method.period else None
+        self._reach = Reach(setup.arrangement, known.layout, wanted.layout, area_radius(setup), periods)
         self.setup, self.known = builder.share(setup), Loader(builder, known)
 
     def region(self, chunk: Region) -> Region:
         return self._reach.sites(chunk) + self._reach.slices(chunk)
 
-    def nearby(self, chunk: Region, label: Any, then: Callable[[Task], Task]) -> TaskRef | None:
+    def nearby(self, chunk: Region, label: Any, then: Callable[[int, Task], Task]) -> TaskRef | None:
         near, region, once = self._reach.sites(chunk), self.region(chunk), self._builder.once
         if not all(runs for _, runs in near):
             return None
@@ -75,7 +77,7 @@ class _Variable:
         return once(
             "nearby",
             (self._number, region, label),
-            lambda: (order_nearby, self.setup, then(self.known.task(region)), sites),
+            lambda: (order_nearby, self.setup, then(self._number, self.known.task(region)), sites),
         )
 
 
@@ -124,6 +126,15 @@ def chunked_like(array: Any, like: Any) -> Any:
     regions = Regions(builder, array, dims)
     tasks = {position: (np.asarray, regions.task(chunk)) for position, chunk in chunk_regions(dims, chunks)}
     return builder.array(tasks, chunks, array.dtype)
+
+
+def stacked(function: Any, first: Any, *others: Any) -> Any:
+    """A function that makes `function.size` arrays like `first`, applied chunk by chunk if that is lazy."""
+    if not isinstance(first, da.Array):
+        return function(first, *da.compute(*others))
+    arrays = (first, *(chunked_like(array, first) for array in others))
+    meta, chunks = np.empty((0,) * (1 + first.ndim)), ((function.size,), *first.chunks)
+    return da.map_blocks(function, *arrays, new_axis=0, chunks=chunks, meta=meta)
 
 
 @sizeof.register(Prepared)

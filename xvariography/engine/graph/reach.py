@@ -1,9 +1,12 @@
 """The source cells within reach of a chunk of targets, from coordinates alone."""
 
+from typing import Any
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from xvariography.engine.core.arrangement import Arrangement, Line, dims_of
+from xvariography.engine.core.arrays import take
 from xvariography.geometry.observations import Layout
 
 Runs = tuple[tuple[int, int], ...]  # ranges of indices along one dimension
@@ -15,9 +18,16 @@ _TILES = 4_096
 class Reach:
     """Finds regions of a source, and remembers them, since many chunks share their sites or slices."""
 
-    def __init__(self, arrangement: Arrangement, source: Layout, target: Layout, margin: float = 0.0) -> None:
-        """`margin` is how far a target extends from its centre, in the search space."""
-        self._margin = margin
+    def __init__(
+        self,
+        arrangement: Arrangement,
+        source: Layout,
+        target: Layout,
+        margin: float = 0.0,
+        periods: Any = None,
+    ) -> None:
+        """A target extends by `margin` in the search space, and over `periods`: its bounds by coordinate."""
+        self._margin, self._periods = margin, periods or {}
         self._arrangement, self._source, self._target = arrangement, source, target
         self._site_dims = dims_of(target, arrangement.site_axes)
         self._line_dims = [target.dims_of(line.axis) for line in arrangement.lines]
@@ -46,6 +56,8 @@ class Reach:
 
     def _steps_near(self, number: int, line: Line, part: Region) -> Runs:
         wanted = self._target.select(as_index(part)).coordinates[line.axis.coordinates[0]]
+        if bounds := self._periods.get(line.axis.coordinates[0]):
+            wanted = np.append(*(take(bound, self._target.dims, as_index(part)) for bound in bounds))
         distinct = self._distinct[number]
         first, last = np.searchsorted(distinct, [wanted.min(), wanted.max()])
         low, high = distinct[np.clip([first - line.reach - 1, last + line.reach + 1], 0, len(distinct) - 1)]

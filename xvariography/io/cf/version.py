@@ -1,4 +1,4 @@
 """The version of the field format, which results record and `open_data` checks."""
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 VERSION_ATTRIBUTE = "xvariography_format_version"

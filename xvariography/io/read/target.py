@@ -152,7 +152,9 @@ def read_target(to: Data | Mapping[str, Any], source: Source, *, areas: bool = F
     """
     dataset, converted, polygons = _placed(target_dataset(to), source)
     if polygons is not None and not areas:
-        raise XVariographyError("Only krige takes polygons as its target. Give points or a grid.")
+        raise XVariographyError(
+            "Only krige and simulate take polygons as their target. Give points or a grid."
+        )
     lazy = {str(d): c for v in dataset.variables.values() for d, c in v.chunksizes.items()}
     names = supplied_coordinates(dataset, source, converted)
     given = {name: target_coordinate(dataset, own, name, source) for name, own in names.items()}

@@ -49,7 +49,9 @@ def labelled(
 
 def realization_array(source: Source, target: Target, array: Any) -> xr.DataArray:
     """Draws of shape (realizations, *target shape), numbered from 0."""
-    numbers = xr.Variable(REALIZATION, np.arange(len(array), dtype=np.int32), {"standard_name": REALIZATION})
+    numbers = xr.Variable(
+        REALIZATION, np.arange(len(array), dtype=np.int32), {"standard_name": REALIZATION, "units": "1"}
+    )
     return labelled(source, target, array, (REALIZATION,)).assign_coords({REALIZATION: numbers})
 
 

@@ -1,16 +1,15 @@
 """The extent of targets: the bounds of blocks, and the points over which a polygon's mean is taken."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
 
-from xvariography.bases.drift import drift_columns
-from xvariography.engine.core.method import Area
+from xvariography.engine.core.method import Area, Period
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import EARTH_RADIUS_KM, Axis
+from xvariography.geometry.observations import Layout
 from xvariography.geometry.units import as_lag
 from xvariography.io.cf.coordinates import axis_coordinates, listed
 from xvariography.io.read.placement import horizontal_axis
@@ -21,8 +20,10 @@ from xvariography.plan.options import Options
 # The mean over the nodes differs a little from that over the polygon, which adds to the error. It adds
 # little if there are many nodes for each site, and several within the model's shortest range.
 _FEWEST_NODES, _MOST_NODES = 100, 2_000
+_MOST_IN_PERIODS = 400  # The nodes are repeated at every step.
 _NODES_PER_SITE, _NODES_PER_RANGE = 10, 3
 _FEWEST_ANCHORS, _MOST_ANCHORS = 8, 400
+_UNEVEN = 0.15  # of a time step, by which calendar months may differ from it
 Bounds = dict[str, tuple[np.ndarray, np.ndarray]]
 
 
@@ -35,7 +36,7 @@ def target_areas(source: Source, target: Target, options: Options) -> tuple[Area
     # The automatic model is not fitted yet. When it is stored and given again, it must get the same nodes.
     automatic = options.model is None or options.model._attached("predictive") is not None
     ranges = [] if automatic or not options.model else options.model._lower(source.layout.axes).ranges(axis)
-    areas = []
+    areas, most = [], _MOST_IN_PERIODS if block_bounds(options.block, target) else _MOST_NODES
     for number in range(len(polygons.shapes.geometries)):
         nodes, weights = polygons.nodes(number, _FEWEST_NODES)
         near = 0
@@ -47,7 +48,7 @@ def target_areas(source: Source, target: Target, options: Options) -> tuple[Area
                 _NODES_PER_SITE * near, np.pi * (_NODES_PER_RANGE * radius / min(ranges, default=np.inf)) ** 2
             )
             if count > _FEWEST_NODES:
-                nodes, weights = polygons.nodes(number, int(min(count, _MOST_NODES)))
+                nodes, weights = polygons.nodes(number, int(min(count, most)))
         if axis.barrier is not None:
             wet = ~axis.barrier.on_land(*(nodes[name] for name in axis.coordinates))
             nodes = {name: column[wet] for name, column in nodes.items()}
@@ -63,31 +64,6 @@ def area_numbers(target: Target, areas: tuple[Area, ...]) -> np.ndarray | None:
         return None
     numbers = np.array([number if len(area.weights) else -1 for number, area in enumerate(areas)])
     return numbers.reshape([-1 if dim == target.polygons.dim else 1 for dim in target.layout.dims])
-
-
-def mean_drift(drift: Any, source: Source, target: Target, areas: tuple[Area, ...]) -> tuple[Any, ...]:
-    """The drift's columns, averaged over each area. A polygon's own variable is taken to be its mean."""
-    assert target.polygons is not None
-    dim, sizes = target.polygons.dim, [len(area.weights) for area in areas]
-    position, index = target.layout.dims.index(dim), {dim: np.repeat(np.arange(len(areas)), sizes)}
-    shape = [-1 if other == dim else 1 for other in target.layout.dims]
-    layout = target.layout.select(index)
-    nodes = {
-        name: np.concatenate([area.nodes[name] for area in areas]).reshape(shape) for name in areas[0].nodes
-    }
-    at_nodes = replace(
-        target,
-        layout=replace(layout, coordinates={**layout.coordinates, **nodes}),
-        dataset=target.dataset.isel(index),
-    )
-
-    def averaged(column: Any) -> Any:
-        if column.shape[position] == 1:
-            return column
-        parts = np.split(np.moveaxis(np.asarray(column), position, -1), np.cumsum(sizes)[:-1], axis=-1)
-        return np.stack([part @ area.weights for part, area in zip(parts, areas, strict=True)], axis=position)
-
-    return tuple(map(averaged, drift_columns(drift, source, at_nodes)))
 
 
 def _embedded(axis: Axis, nodes: dict[str, np.ndarray]) -> np.ndarray:
@@ -108,12 +84,12 @@ def _spread(points: np.ndarray, count: int) -> np.ndarray:
 
 def block_bounds(block: Any, target: Target) -> Bounds:
     """Lower and upper bounds of each coordinate along which the targets have an extent."""
-    if block is None or block is False or (block is True and target.polygons is not None):
+    if block is None or block is False:
         return {}
     layout = target.layout
     if block is True:
         found = {name: bounds for name in layout.coordinates if (bounds := target.bounds(name)) is not None}
-        if not found:
+        if not found and target.polygons is None:
             raise XVariographyError(
                 "block=True needs CF bounds on the target's coordinates, and it has none. "
                 f"Give sizes instead, such as block={{{layout.axes[0].name!r}: 10}}."
@@ -133,9 +109,35 @@ def block_bounds(block: Any, target: Target) -> Bounds:
         if not matches:
             known = listed(dict.fromkeys([*(axis.name for axis in layout.axes), *layout.coordinates]))
             raise XVariographyError(f"block names {key!r}, but the axes and coordinates are {known}.")
+        if target.polygons is not None and matches[0][0] == horizontal_axis(layout.axes):
+            raise XVariographyError(
+                f"Polygons are blocks already, so they take no block along {key!r}. Give only a period or a "
+                "range of heights, as in block={'time': '30d'}."
+            )
         for axis, name in matches:
             found[name] = _own_bounds(target, name) if size is True else _sized(target, axis, name, key, size)
     return {name: bounds for name, bounds in found.items() if np.any(bounds[1] > bounds[0])}
+
+
+def period_of(bounds: Bounds, source: Layout) -> Period | None:
+    """The source's time steps, continued through its gaps and beyond its ends, if they fill every block."""
+    for axis in (f.axes[0] for f in source.factors if len(f.axes) == len(f.dims) == 1):
+        if axis.roles != ("time",) or (name := axis.coordinates[0]) not in bounds:
+            continue
+        times, (low, high) = np.unique(source.coordinates[name]), bounds[name]
+        step = float(np.median(np.diff(times)))
+        numbers = np.append(0, np.cumsum(np.rint(np.diff(times) / step)))
+        if np.abs(np.diff(times) / step - np.diff(numbers)).max() > _UNEVEN or np.diff(numbers).min() < 1:
+            continue
+        step = np.ptp(times) / numbers[-1]
+        ends = np.floor((low.min() - times[0]) / step) - 2, np.ceil((high.max() - times[0]) / step) + 2
+        every = np.arange(*ends)
+        period = Period(
+            name, np.interp(every, numbers, times) + step * (every - np.clip(every, 0, numbers[-1]))
+        )
+        if period.within(low, high)[1].min() > 0:
+            return period
+    return None
 
 
 def _own_bounds(target: Target, name: str) -> tuple[np.ndarray, np.ndarray]:

@@ -13,6 +13,7 @@ from xvariography.io.read.containers import Data
 from xvariography.io.read.matching import target_dataset
 from xvariography.io.read.shores import with_barrier
 from xvariography.io.read.source import Source, read_source
+from xvariography.io.read.spacing import grid_over
 from xvariography.io.read.target import Target, match_space, read_target
 from xvariography.models.coregionalized import Coregionalized
 from xvariography.plan.options import Options
@@ -30,8 +31,8 @@ def source_for(data: Data, variable: Hashable | None, options: Options, *, quiet
     if isinstance(variable, list | tuple):
         first, *others = variable or ["a", "b"]
         raise XVariographyError(
-            f"One variable is kriged at a time. To let the others help, pass {first!r} as the variable and "
-            f"secondary={others!r}. To krige each alone, call this once for each."
+            f"Only krige and interpolate_na take several variables. To let the others help, pass {first!r} "
+            f"as the variable and secondary={others!r}. Or else call this once for each."
         )
     return _with_secondary(_primary(data, variable, options, quiet), options)
 
@@ -85,10 +86,10 @@ def _check_barrier(needed: Mapping[str, Any] | None, source: Source) -> None:
 
 
 def pair_for(
-    source: Source, to: Data | Mapping[str, Any], options: Options, *, areas: bool = False
+    source: Source, to: Data | Mapping[str, Any] | str, options: Options, *, areas: bool = False
 ) -> tuple[Source, Target]:
     """The target, and the source without the axes that the target cannot supply. `areas` allows polygons."""
-    paired, target = _paired(source, to, options, areas)
+    paired, target = _paired(source, grid_over(to, source) if isinstance(to, str) else to, options, areas)
     if source.secondary and paired is not source:  # its axes or its batch have changed
         paired = _with_secondary(paired, options)
     warn_if_distant(target)

@@ -12,9 +12,10 @@ import numpy as np
 import xarray as xr
 
 from xvariography.bases.carried import carried_drift
-from xvariography.bases.drift import drift_columns
+from xvariography.bases.drift import Drift, drift_columns
 from xvariography.engine.core.arrays import Known, Wanted
 from xvariography.engine.core.method import MOST_IN_ONE_SYSTEM, MOST_NEIGHBORS, Method, Neighborhood
+from xvariography.engine.core.nodes import Nodes, nodes_of
 from xvariography.engine.graph.chunking import ChunksLike
 from xvariography.errors import XVariographyError
 from xvariography.geometry.axes import Axis
@@ -25,7 +26,7 @@ from xvariography.io.read.shores import in_water
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
 from xvariography.plan.options import Options
-from xvariography.plan.reading.areas import area_numbers, block_bounds, mean_drift, target_areas
+from xvariography.plan.reading.areas import area_numbers, block_bounds, period_of, target_areas
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,44 +36,65 @@ class Request:
     known: Known
     wanted: Wanted
     method: Method
+    drift: Drift = None
     known_mean: Any = None
     wanted_mean: Any = None
 
 
 def read_request(source: Source, target: Target, options: Options, mask: Any = None) -> Request:
     """The request to krige the target's cells where `mask` is true."""
-    known_mean = mean = noise = None
-    target, areas = in_water(target), target_areas(source, target, options)
-    known_drift: tuple[Any, ...] = ()
-    wanted_drift: tuple[Any, ...] = ()
+    known, known_mean, drift = Known(source.layout, source.values), None, options.drift
     if options.mean is None:
-        drift = carried_drift(options.model, source, target) if options.drift is None else options.drift
-        known_drift = tuple(_required("drift", c, source) for c in drift_columns(drift, source, source))
-        wanted_drift = (
-            mean_drift(drift, source, target, areas) if areas else drift_columns(drift, source, target)
-        )
+        drift = carried_drift(options.model, source, target) if drift is None else drift
+        columns = drift_columns(drift, source, source)
+        known = replace(known, drift=tuple(_required("drift", column, source) for column in columns))
     else:
-        at_source, at_target = options.mean if isinstance(options.mean, tuple) else (options.mean,) * 2
-        known_mean = _required("mean", as_field("mean", at_source, source), source)
-        mean = as_field("mean", at_target, target)
+        known_mean = _required("mean", as_field("mean", _means(options)[0], source), source)
     if options.error is not None:
-        noise = _required("error", as_field("error", options.error, source), source, least=0.0) ** 2
-    needed = [*wanted_drift[1:], *([] if mean is None else [mean])]
-    numbers = area_numbers(target, areas)
-    masks = [
-        m
-        for m in (
-            mask,
-            target.valid,
-            None if numbers is None else numbers >= 0,
-            *(np.isfinite(array) for array in needed),
-        )
-        if m is not None
-    ]
-    mask, bounds = reduce(and_, masks) if masks else None, block_bounds(options.block, target)
-    known = Known(source.layout, source.values, noise, known_drift)
-    wanted = Wanted(target.layout, mask, wanted_drift, bounds, numbers)
-    return Request(known, wanted, replace(_method(options, source), areas=areas), known_mean, mean)
+        error = _required("error", as_field("error", options.error, source), source, least=0.0)
+        known = replace(known, noise=error**2)
+    areas, bounds = target_areas(source, target, options), block_bounds(options.block, target)
+    # Cells keep the mean over continuous time, which released programs rely on.
+    method = replace(
+        _method(options, source), areas=areas, period=period_of(bounds, source.layout) if areas else None
+    )
+    wanted = Wanted(target.layout, mask, (), bounds, area_numbers(target, areas))
+    return _completed(Request(known, wanted, method, drift, known_mean), in_water(target), options)
+
+
+def at_nodes(request: Request, target: Target, options: Options, nodes: Nodes) -> Request:
+    """The request to krige the nodes of its blocks as points."""
+    mask = (nodes.weights > 0) & (True if request.wanted.mask is None else nodes.spread(request.wanted.mask))
+    target, method = _on_nodes(target, nodes), replace(request.method, areas=(), period=None)
+    points = replace(request, wanted=Wanted(nodes.layout, mask), method=method)
+    return _completed(points, in_water(replace(target, observed=True)), options)
+
+
+def _on_nodes(target: Target, nodes: Nodes) -> Target:
+    """A variable of the target holds all over each block, while coordinates vary from node to node."""
+    return replace(target, layout=nodes.layout, valid=None, polygons=None)
+
+
+def _completed(request: Request, target: Target, options: Options) -> Request:
+    """The request with the drift or the mean at its targets. Those without it or a position are masked."""
+    wanted, source, mean, columns = request.wanted, target.source, None, []
+    if options.mean is not None:
+        mean = as_field("mean", _means(options)[1], target)
+    elif wanted.areas is None:
+        columns = list(drift_columns(request.drift, source, target))
+    else:
+        nodes = nodes_of(replace(wanted, bounds={}), request.method, {})
+        for column in drift_columns(request.drift, source, _on_nodes(target, nodes)):
+            columns.append(column[..., 0] if column.shape[-1] == 1 else (column * nodes.weights).sum(axis=-1))
+    masks = [wanted.mask, target.valid, None if wanted.areas is None else wanted.areas >= 0]
+    masks += [np.isfinite(array) for array in (mean, *columns[1:]) if array is not None]
+    masks = [mask for mask in masks if mask is not None]
+    wanted = replace(wanted, mask=reduce(and_, masks) if masks else None, drift=tuple(columns))
+    return replace(request, wanted=wanted, wanted_mean=mean)
+
+
+def _means(options: Options) -> tuple[Any, Any]:
+    return options.mean if isinstance(options.mean, tuple) else (options.mean, options.mean)
 
 
 def chunks_for(request: Request, source: Source, target: Target, options: Options) -> ChunksLike | None:

@@ -6,13 +6,12 @@ next to the target, and nothing would show how the two differ. So its *companion
 cells nearest to the primary's picks.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from xvariography.engine.core.areas import united_picks
 from xvariography.engine.core.arrangement import Columns, by_axis
-from xvariography.engine.core.method import MOST_NEIGHBORS
 from xvariography.engine.core.nearby import Nearby
 from xvariography.engine.core.search.picks import Picks, gather, present, trimmed
 from xvariography.engine.core.search.searcher import Searcher
@@ -29,6 +28,11 @@ class Neighbors(NamedTuple):
 
     points: np.ndarray  # (targets, neighbors, columns) embedded for the primary's model
     values: np.ndarray  # (targets, neighbors)
+    draws: np.ndarray | None = None  # (targets, neighbors, draws), if the primary's draws have their own here
+
+    def take(self, *index: Any) -> "Neighbors":
+        """Some targets, or some neighbours of each."""
+        return Neighbors._make(None if array is None else array[index] for array in self)
 
 
 class SecondarySearcher:
@@ -47,21 +51,21 @@ class SecondarySearcher:
         if not (self._companions and most):
             return own
         if self._setup.method.areas:  # A polygon has that many for each of its anchors.
-            most = min(own.values.shape[1] + int(picks.counts.max()), MOST_NEIGHBORS)
+            most = min(own.values.shape[1] + int(picks.counts.max()), picks.sites.shape[1])
         return merged(own, self._beside(bundle, trimmed(picks)), most)
 
     def _own(self, bundle: Bundle) -> Neighbors:
         if self._searcher is None:
-            return Neighbors(bundle.support.points[:, :1], np.full((len(bundle.cells), 1), np.nan))
+            nothing = np.full((len(bundle.cells), 1, len(self._primary.fields)), np.nan)
+            return neighbors_of(bundle.support.points[:, :1], list(np.moveaxis(nothing, -1, 0)))
         nearby = self._searcher.nearby
-        wanted = bundle.member, *self._targets.located(bundle.rows)
-        if areas := self._setup.method.areas:
-            picks = trimmed(united_picks(self._searcher, areas[bundle.part], *wanted))
+        if self._setup.method.areas:
+            picks = trimmed(united_picks(self._searcher, self._targets, bundle))
         else:
-            picks = trimmed(self._searcher.search(*wanted))
-        values = np.where(present(picks), gather(nearby.member(nearby.values, bundle.member), picks), np.nan)
+            picks = trimmed(self._searcher.search(bundle.member, *self._targets.located(bundle.rows)))
+        values, *draws = (gather(nearby.member(field, bundle.member), picks) for field in nearby.fields)
         points = placed(self._setup, self._targets.setup, nearby, picks.sites, picks.slices)
-        return Neighbors(points, values)
+        return neighbors_of(points, [np.where(present(picks), values, np.nan), *draws])
 
     def _beside(self, bundle: Bundle, picks: Picks) -> Neighbors:
         """The companions of the primary's picks, less those that the target may not use."""
@@ -75,7 +79,13 @@ class SecondarySearcher:
             usable &= chords <= axis.chord(setup.method.neighborhood.radius[axis.name]) * (1 + 1e-9)
         if setup.method.skip_secondary:
             usable &= np.any(points != bundle.support.points[:, :1], axis=-1)
-        return Neighbors(points, np.where(usable, values, np.nan))
+        draws = rest[sum(len(axis.coordinates) for axis in layout.axes) :]
+        return neighbors_of(points, [np.where(usable, values, np.nan), *draws])
+
+
+def neighbors_of(points: np.ndarray, fields: list[np.ndarray]) -> Neighbors:
+    """From the values and then the draws."""
+    return Neighbors(points, fields[0], np.nan_to_num(np.stack(fields[1:], axis=-1)) if fields[1:] else None)
 
 
 def placed(setup: Setup, own: Setup, nearby: Nearby, sites: np.ndarray, slices: np.ndarray) -> np.ndarray:
@@ -90,14 +100,17 @@ def merged(own: Neighbors, companions: Neighbors, most: int) -> Neighbors:
     """The first of a variable's own picks, then the companions, then the rest. None comes twice."""
     first = np.cumsum(~np.isnan(own.values), axis=1) <= -(-most // _OWN_SHARE)
     turns = np.hstack([np.where(first, 0, 2), np.ones(companions.values.shape, dtype=np.int64)])
-    points, values = (np.hstack(arrays) for arrays in zip(own, companions, strict=True))
+    both = Neighbors._make(
+        None if a is None or b is None else np.hstack([a, b]) for a, b in zip(own, companions, strict=True)
+    )
+    points, values = both[:2]
     rows = np.arange(len(values))[:, None]
     order = np.argsort(np.where(np.isnan(values), 3, turns).astype(np.int8), axis=1, kind="stable")
     wanted = ~np.isnan(values[rows, order]) & ~_is_repeat(_keys(points)[rows, order])
     width = int(np.clip(wanted.sum(axis=1).max(), 2, most))
     kept = np.argsort(~wanted, axis=1, kind="stable")[:, :width]
-    order = order[rows, kept]
-    return Neighbors(points[rows, order], np.where(wanted[rows, kept], values[rows, order], np.nan))
+    both = both.take(rows, order[rows, kept])
+    return both._replace(values=np.where(wanted[rows, kept], both.values, np.nan))
 
 
 def _keys(points: np.ndarray) -> np.ndarray:

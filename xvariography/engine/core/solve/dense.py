@@ -9,7 +9,7 @@ from scipy import linalg
 
 from xvariography.engine.core.method import Flag
 from xvariography.engine.core.nearby import Nearby
-from xvariography.engine.core.search.secondary import Neighbors, placed
+from xvariography.engine.core.search.secondary import Neighbors, neighbors_of, placed
 from xvariography.engine.core.setup import Setup
 from xvariography.engine.core.solve.joint import between, joint_matrix, stacked
 from xvariography.engine.core.solve.support import Support
@@ -134,5 +134,9 @@ def _all_of(setup: Setup, own: Setup, nearby: Nearby, member: int) -> Neighbors:
     """Every value of a secondary variable, or one empty place if it has none."""
     valid = nearby.valid[member]
     slices, sites = np.nonzero(valid) if valid.any() else np.zeros((2, 1), dtype=np.int64)
-    values = nearby.member(nearby.values, member)[slices, sites].astype(np.float64)
-    return Neighbors(placed(setup, own, nearby, sites, slices)[None], values[None])
+    fields = [
+        np.broadcast_to(nearby.member(f, member), valid.shape)[None, slices, sites] for f in nearby.fields
+    ]
+    return neighbors_of(
+        placed(setup, own, nearby, sites, slices)[None], [f.astype(np.float64) for f in fields]
+    )

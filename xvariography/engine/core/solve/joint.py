@@ -38,7 +38,8 @@ def stacked(
 ) -> Stacked:
     """Add secondary neighbours to the primary's `right_hand_sides` and noise, each variable with a mean.
 
-    Their values go into row `last`, that of the last field. Any other field gets only the primary's share.
+    Their values and draws go into the rows of the primary's. Without draws of their own, their values go into
+    row `last`, that of the last field, and any other field gets only the primary's share.
     """
     blocks = (primary, *secondary)
     starts = np.cumsum([0, *(block.values.shape[1] for block in blocks)])
@@ -49,7 +50,10 @@ def stacked(
     noises[:, : starts[1]] = noise
     for number, block in enumerate(secondary, start=1):
         places = slice(starts[number], starts[number + 1])
-        joint[:, last, places] = np.nan_to_num(block.values - block.values[:, :1]) * setup.scales[number]
+        values = np.nan_to_num(block.values - block.values[:, :1])[:, None]
+        if block.draws is not None:
+            values = np.hstack([values, block.draws.transpose(0, 2, 1)])
+        joint[:, last + 1 - values.shape[1] : last + 1, places] = values * setup.scales[number]
         joint[:, rows + number - 1, places] = 1.0
     sites = np.arange(count * width, dtype=np.int32).reshape(count, width)
     picks = Picks(sites, np.zeros_like(sites), np.full(count, width))

@@ -1,10 +1,12 @@
-"""What a target is: a point, or the mean over a block, by Gauss-Legendre quadrature."""
+"""What a target is: a point, or the mean over the nodes of a block or a polygon."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from math import prod
 
 import numpy as np
 
+from xvariography.engine.core.arrays import Wanted
+from xvariography.engine.core.nodes import nodes_of
 from xvariography.engine.core.setup import Setup
 from xvariography.models.evaluator import covariance_matrix
 
@@ -31,34 +33,47 @@ def point_support(setup: Setup, points: np.ndarray, drift: np.ndarray) -> Suppor
     return Support(points[:, None], np.ones((len(points), 1)), variance, drift)
 
 
-def block_support(
-    setup: Setup,
-    centers: Mapping[str, np.ndarray],
-    bounds: Mapping[str, tuple[np.ndarray, np.ndarray]],
-    drift: np.ndarray,
-) -> Support:
-    """Targets that extend between bounds along some coordinates, and lie at `centers` along the rest."""
-    rules = [np.polynomial.legendre.leggauss(setup.block_points[name]) for name in bounds]
-    nodes = [mesh.ravel() for mesh in np.meshgrid(*(x for x, _ in rules), indexing="ij")]
-    weights = np.prod(np.meshgrid(*(w for _, w in rules), indexing="ij"), axis=0).ravel()
-    shape = (len(drift), len(weights))
-    spread = {name: np.broadcast_to(center[:, None], shape) for name, center in centers.items()}
-    for (name, (low, high)), node in zip(bounds.items(), nodes, strict=True):
-        spread[name] = (low + high)[:, None] / 2 + (high - low)[:, None] / 2 * node
-    sizes, weights = [high - low for low, high in bounds.values()], np.broadcast_to(weights, shape)
-    for axis in setup.model.axes:
-        if axis.kind == "sphere":
-            latitude = spread[axis.coordinates[0]] = np.clip(spread[axis.coordinates[0]], -90, 90)
-            weights = weights * np.cos(np.radians(latitude))
-            sizes.append(latitude[:, 0])
-            if any(distance.matrix for distance in setup.model.distances):
-                sizes.append(spread[axis.coordinates[1]][:, 0])
-    weights = weights / weights.sum(axis=1, keepdims=True)
-    columns = {axis.name: [spread[name].ravel() for name in axis.coordinates] for axis in setup.model.axes}
-    points = np.ascontiguousarray(setup.model.embed(columns).T).reshape(*shape, -1)
-    _, first, kinds = np.unique(np.stack(sizes, axis=1), axis=0, return_index=True, return_inverse=True)
+def block_support(setup: Setup, wanted: Wanted, drift: np.ndarray) -> Support:
+    """A list of targets that extend between bounds, or over one and the same polygon, or both."""
+    nodes, count = nodes_of(wanted, setup.method, setup.block_points), len(drift)
+    layout = nodes.layout
+    columns = {axis.name: layout.columns(axis, layout.dims) for axis in setup.model.axes}
+    points = np.ascontiguousarray(setup.model.embed(columns).T).reshape(count, prod(layout.shape[1:]), -1)
+    weights = np.ascontiguousarray(np.broadcast_to(nodes.weights, layout.shape)).reshape(count, -1)
+    _, first, kinds = np.unique(_shapes(setup, wanted), axis=0, return_index=True, return_inverse=True)
+    across = layout.shape[1] if wanted.areas is not None else weights.shape[1]
     variances = [
-        weights[i] @ covariance_matrix(setup.target_program, points[i].T, points[i].T) @ weights[i]
+        _variance(setup, points[i].reshape(across, -1, points.shape[2]), weights[i].reshape(across, -1))
         for i in first
     ]
     return Support(points, weights, np.array(variances)[kinds.ravel()], drift)
+
+
+def _shapes(setup: Setup, wanted: Wanted) -> np.ndarray:
+    """Per target, numbers that are equal for targets of equal variance."""
+    sizes, centers = [np.zeros(wanted.layout.shape)], wanted.layout.coordinates
+    for name, (low, high) in wanted.bounds.items():
+        period = setup.method.period
+        sizes.append(period.within(low, high)[1] if period and name == period.name else high - low)
+    for axis in (axis for axis in setup.model.axes if axis.kind == "sphere" and wanted.areas is None):
+        turned = any(distance.matrix for distance in setup.model.distances)
+        sizes += [centers[name] for name in axis.coordinates[: 1 + turned]]
+    return np.stack(sizes, axis=1)
+
+
+def _variance(setup: Setup, points: np.ndarray, weights: np.ndarray) -> float:
+    """Of the mean over nodes (across, layers, columns). A polygon's layers lie at other times or levels.
+
+    Layers are shifted copies of each other, so pairs of them at the same lag are evaluated once.
+    """
+    across, layers = weights.sum(axis=1), weights.sum(axis=0)
+    first, second = np.triu_indices(len(layers))
+    lags = np.round(np.abs(points[0, first] - points[0, second]), 9)
+    _, some, kinds = np.unique(lags, axis=0, return_index=True, return_inverse=True)
+    shares = np.bincount(kinds.ravel(), layers[first] * layers[second] * np.where(first == second, 1, 2))
+    total = 0.0
+    for share, i, j in zip(shares, first[some], second[some], strict=True):
+        total += (
+            share * across @ covariance_matrix(setup.target_program, points[:, i].T, points[:, j].T) @ across
+        )
+    return total

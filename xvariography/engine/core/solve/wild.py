@@ -37,7 +37,7 @@ def confine_wild(
     if not len(rows := np.flatnonzero(few & (solution.variance > 0))):
         return
     picks, support, wild = some_picks(picks, rows), support.select(rows), wild[rows]
-    secondary = [Neighbors(each.points[rows], each.values[rows]) for each in secondary]
+    secondary = [each.take(rows) for each in secondary]
     tame = solver.solve(member, _without(picks, wild), support, secondary)
     if not setup.method.trend:
         excess = np.where(wild, values[rows] - tame.estimates[:, :1], 0.0)
