@@ -10,26 +10,11 @@ import numpy as np
 
 from xvariography.errors import XVariographyError
 from xvariography.geometry.units import conversion, quantity_of
+from xvariography.io.cf.projections import projection_from
 
 TEXT_KEYS = ("crs_wkt", "spatial_ref", "epsg_code", "proj4_params", "proj4")  # each defines a CRS by itself
 _SAME_PLACE = 1e-7  # degrees, which is about a centimetre
 _METRES_PER_DEGREE = 111_000.0
-
-# What CF's appendix F asks of a mapping, where pyproj would quietly put a default in its place.
-_CENTER = ("longitude_of_projection_origin", "latitude_of_projection_origin")
-_CONE = ("standard_parallel", "longitude_of_central_meridian", "latitude_of_projection_origin")
-_REQUIRED = {
-    "albers_conical_equal_area": _CONE,
-    "azimuthal_equidistant": _CENTER,
-    "lambert_azimuthal_equal_area": _CENTER,
-    "lambert_conformal_conic": _CONE,
-    "lambert_cylindrical_equal_area": ("longitude_of_central_meridian",),
-    "mercator": ("longitude_of_projection_origin",),
-    "orthographic": _CENTER,
-    "sinusoidal": ("longitude_of_projection_origin",),
-    "stereographic": _CENTER,
-    "transverse_mercator": ("scale_factor_at_central_meridian", *_CONE[1:]),
-}
 
 
 @dataclass(frozen=True)
@@ -61,10 +46,12 @@ class Crs:
     def given(cls, crs: Any) -> "Crs":
         """A user's system: whatever pyproj takes, such as "EPSG:32632", or CF attributes."""
         if isinstance(crs, Mapping) and "grid_mapping_name" in crs:
+            if flaw := cls.of_mapping(crs).flaw:
+                raise XVariographyError(f"The grid mapping {flaw}. Give all the attributes that CF asks for.")
             found = cls.of_mapping(crs).projection
         else:
             found = _read_text(crs.to_wkt() if hasattr(crs, "to_wkt") else str(crs))
-        if found is None or not (found.is_projected or found.is_geographic):
+        if found is None or not (found.is_projected or found.is_geographic or found.is_engineering):
             raise XVariographyError(
                 f"Cannot read {crs!r:.80} as a horizontal coordinate reference system. Give a code such as "
                 "'EPSG:32632', WKT, a PROJ string, or all the attributes of a CF grid mapping."
@@ -73,8 +60,19 @@ class Crs:
 
     @property
     def projection(self) -> Any:
-        """The pyproj CRS, or None if the description is not complete."""
-        return _projection(self)
+        """The pyproj CRS, or None if the description is not complete or the system is a local one."""
+        return _projection(self)[0]
+
+    @property
+    def flaw(self) -> str | None:
+        """Why there is no projection, in words that follow "The grid mapping"."""
+        return _projection(self)[1]
+
+    @property
+    def local(self) -> Any:
+        """The pyproj CRS of a system that is not tied to the Earth, such as a mine's grid. Else None."""
+        text = dict(self.parameters).get("crs_wkt")
+        return _read_text(text) if text and _read_text(text).is_engineering else None
 
     @property
     def is_degrees(self) -> bool:
@@ -82,19 +80,20 @@ class Crs:
         if "crs_wkt" not in (given := dict(self.parameters)):
             shifted = given.get("longitude_of_prime_meridian", 0)
             return given.get("grid_mapping_name") == "latitude_longitude" and not shifted
-        crs = self.projection
+        if (crs := self.projection) is None:
+            return False
         plain = crs.is_geographic and not crs.is_derived and not crs.prime_meridian.longitude
         return bool(plain and np.isclose(crs.axis_info[0].unit_conversion_factor, np.pi / 180))
 
     @property
-    def is_projected(self) -> bool:
+    def is_plane(self) -> bool:
         """Whether it is known to be a plane."""
-        return self.projection is not None and bool(self.projection.is_projected)
+        return self.local is not None or (self.projection is not None and bool(self.projection.is_projected))
 
     @property
     def own_units(self) -> str:
         """The unit of a projection's coordinates, as UDUNITS spells it."""
-        unit = self.projection.axis_info[0]
+        unit = (self.projection or self.local).axis_info[0]
         named = {"metre": "m", "kilometre": "km", "foot": "ft", "US survey foot": "US_survey_foot"}
         return named.get(unit.unit_name, f"{unit.unit_conversion_factor!r} m")
 
@@ -110,12 +109,33 @@ class Crs:
             return 1.0
         return conversion(self.units, "m") / crs.axis_info[0].unit_conversion_factor
 
+    @property
+    def calls_northing_x(self) -> bool:
+        """Whether the system's own name for what we take as y is X."""
+        if self.projection is None:
+            return False
+        first, second = self.projection.axis_info[:2]
+        northing = first if (first.direction, second.direction) == ("north", "east") else second
+        return bool(northing.abbrev.upper() == "X")
+
+    def is_made_for(self, x: np.ndarray, y: np.ndarray) -> bool:
+        """Whether nearly all of some positions lie within a degree of the system's area of use."""
+        if (area := self.projection.area_of_use) is None:
+            return True
+        east, north = self.convert(x, y, DEGREES)
+        inside = (east - area.west + 1) % 360 <= (area.east - area.west) % 360 + 2
+        inside &= (north >= area.south - 1) & (north <= area.north + 1)
+        return bool(inside.sum() >= 0.9 * np.isfinite(x + y).sum())
+
     def attributes(self) -> dict[str, Any]:
         """As a grid mapping that CF readers and GDAL both understand."""
-        return dict(self.projection.to_cf())
+        return dict((self.projection or self.local).to_cf())
 
     def conflict(self, other: "Crs") -> str | None:
         """For systems that cannot be converted: a parameter in which they differ, if there is one."""
+        if self.local or other.local:
+            names = [getattr(crs.local or crs.projection, "name", "unnamed") for crs in (self, other)]
+            return None if names[0] == names[1] else f"{names[0]} and {names[1]}, of which one is local"
         first, second = (c.attributes() if c.projection else dict(c.parameters) for c in (self, other))
         for key in sorted(first.keys() & second.keys()):
             one, two = first[key], second[key]
@@ -168,24 +188,17 @@ def _read_text(text: str) -> Any:
 
 
 @lru_cache(maxsize=32)
-def _projection(crs: Crs) -> Any:
-    import pyproj
-
+def _projection(crs: Crs) -> tuple[Any, str | None]:
     given = dict(crs.parameters)
     if "crs_wkt" in given:
         found = _read_text(given["crs_wkt"])
-        return found if found.is_projected or found.is_geographic else None
-    if any(key not in given for key in _REQUIRED.get(given.get("grid_mapping_name", ""), ())):
-        return None
-    if (
-        quantity_of(crs.units) == "length"
-    ):  # CF gives these in the coordinates' units, and pyproj takes metres.
-        origin = {"false_easting", "false_northing"} & given.keys()
-        given |= {key: given[key] * conversion(crs.units, "m") for key in origin}
+        if found.is_projected or found.is_geographic:
+            return found, None
+        return None, f"is {found.name!r}, which has no known place on the Earth"
     try:
-        return pyproj.CRS.from_cf(given)
-    except (pyproj.exceptions.CRSError, KeyError, TypeError, ValueError):
-        return None
+        return projection_from(given, crs.units), None
+    except XVariographyError as error:
+        return None, str(error)
 
 
 @lru_cache(maxsize=32)

@@ -6,7 +6,7 @@ from collections.abc import Hashable
 import numpy as np
 import xarray as xr
 
-from xvariography.errors import XVariographyError
+from xvariography.errors import XVariographyError, warn
 from xvariography.geometry.units import quantity_of
 from xvariography.io.cf.crs import DEGREES, TEXT_KEYS, Crs
 from xvariography.io.cf.masking import masked
@@ -74,6 +74,7 @@ def georeferenced(dataset: xr.Dataset) -> xr.Dataset:
     """
     if not any(map(is_mapping, dataset.variables.values())):
         return dataset
+    dataset = _off_greenwich(dataset)
     for x, y, owner in _planes(dataset):
         if (name := mapping_of(dataset, x, owner)) is None:
             continue
@@ -83,8 +84,9 @@ def georeferenced(dataset: xr.Dataset) -> xr.Dataset:
         if crs.is_degrees:
             if not _true_positions(dataset, x, y) and all(_may_be_degrees(n, variables[n]) for n in (x, y)):
                 dataset = _described(dataset, {x: LONGITUDE, y: LATITUDE})
-        elif not rotated and crs.is_projected:
+        elif not rotated and crs.is_plane:
             own = {"units": crs.units or crs.own_units}
+            x, y = _east_and_north(dataset, x, y, crs)
             described = {
                 x: {"standard_name": "projection_x_coordinate"},
                 y: {"standard_name": "projection_y_coordinate"},
@@ -143,6 +145,44 @@ def _planes(dataset: xr.Dataset) -> list[tuple[str, str, str | None]]:
         if users or not found:
             found.append((x, y, users[0] if users else None))
     return [plane for plane in found if plane[2]] or found
+
+
+def _off_greenwich(dataset: xr.Dataset) -> xr.Dataset:
+    """Longitudes from another prime meridian are a rotated grid's, and so get true ones beside them."""
+    variables = dataset.variables
+    if not any(v.attrs.get("longitude_of_prime_meridian") for v in variables.values()) or _planes(dataset):
+        return dataset
+    for name, variable in variables.items():
+        role = role_of(name, variable).role
+        if role in ("latitude", "longitude") and (mapping := mapping_of(dataset, str(name))):
+            attrs = variables[mapping].attrs
+            if (
+                attrs.get("grid_mapping_name") == "latitude_longitude"
+                and not Crs.of_mapping(attrs).is_degrees
+            ):
+                described = {"standard_name": f"grid_{role}", "units": "degrees"}
+                dataset = _described(dataset, {str(name): described})
+    return dataset
+
+
+def _east_and_north(dataset: xr.Dataset, x: str, y: str, crs: Crs) -> tuple[str, str]:
+    """A table's bare x and y, the easting first.
+
+    Many national systems call the northing X, as their surveyors do, while a GIS calls it y in any system.
+    The area that the system is made for may tell which of the two wrote the table.
+    """
+    first, second = dataset.variables[x], dataset.variables[y]
+    bare = (x + y).lower() == "xy" and not {"standard_name", "axis"} & first.attrs.keys()
+    if not bare or first.ndim != 1 or first.dims != second.dims or not crs.calls_northing_x:
+        return x, y
+    along_x, along_y = positions(dataset, x, y)[1]
+    as_named, swapped = crs.is_made_for(along_x, along_y), crs.is_made_for(along_y, along_x)
+    if as_named == swapped:
+        warn(
+            f"{crs.projection.name} calls the northing X, but {x!r} is taken as the easting, as in a GIS. "
+            "The positions do not tell which is right. To settle it, name the columns easting and northing."
+        )
+    return (y, x) if swapped and not as_named else (x, y)
 
 
 def _may_be_degrees(name: str, variable: xr.Variable) -> bool:

@@ -52,7 +52,7 @@ _QUANTITIES = {
     "time": {"time"},
 }
 _PLAIN_UNITS = {None, "level", "levels", "layer", "index", "pixel", "pixels", "sigma_level"}
-_REVERSED = r"(°|deg|degrees?)?[ _]?(w|west|s|south)"
+_REVERSED = r"(?!deg(ree)?s$)(°|deg|degrees?)?[ _]?(w|west|s|south)"  # The s of "degrees" is no south.
 _PLANAR: dict[Role, Role] = {"latitude": "y", "longitude": "x"}
 
 _LABELS = [

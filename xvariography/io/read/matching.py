@@ -65,6 +65,10 @@ def supplied_coordinates(dataset: xr.Dataset, source: Source, converted: Mapping
     wanted = axis_coordinates(source.layout.axes)
     for _, name, role in wanted:
         own = spelled(dataset, name) if role == "other" else name
+        if role in ("latitude", "longitude") and _is_rotated(dataset, own) > _is_rotated(
+            source.dataset, name
+        ):
+            continue
         if own in dataset.variables or (own in dataset.dims and name not in source.dataset.variables):
             names[name] = own
     names |= converted
@@ -80,6 +84,10 @@ def supplied_coordinates(dataset: xr.Dataset, source: Source, converted: Mapping
             f"It has: {listed(dataset.variables)}. Rename them, or choose the source's with axes=."
         )
     return names
+
+
+def _is_rotated(dataset: xr.Dataset, name: str) -> bool:
+    return name in dataset.variables and is_rotated(name, dataset.variables[name])
 
 
 def _may_serve(candidate: Candidate, dataset: xr.Dataset, name: str, source: Source) -> bool:

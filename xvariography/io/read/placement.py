@@ -98,6 +98,13 @@ def placed_like(
                 f"The {owner}'s projection differs from the source's ({conflict}), and one is not described "
                 "fully enough to convert. Give it with assign_crs, or give both latitude and longitude."
             )
+        if alike is None and offered:
+            for whose, crs in ((owner, offered[-1].crs), ("source", wanted.crs)):
+                if crs is not None and crs.flaw:
+                    raise XVariographyError(
+                        f"The {whose}'s grid mapping {crs.flaw}, so positions cannot be converted. Give the "
+                        "whole system with assign_crs (--crs or --to-crs), or give both the same coordinates."
+                    )
         return dataset, {}
     if wanted.in_degrees and not given.in_degrees:
         dataset, x, y = with_degrees(dataset, given.x, given.y, given.crs, wanted.crs)
