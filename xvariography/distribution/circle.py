@@ -5,13 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from xvariography.io.cf.directions import TURN
+
 Circle = tuple[float, float]  # where a turn starts, and its length
 
 _SHORTEST = 0.1  # A shorter mean vector says next to nothing about the direction.
 
 
 def turn_of(attrs: Mapping[str, Any]) -> float | None:
-    """The length of a full turn, if the CF standard name is that of a direction."""
+    """The length of a full turn, if the CF standard name is that of a direction, or it was read as one."""
+    if TURN in attrs:
+        return float(attrs[TURN])
     name = str(attrs.get("standard_name", "")).strip()
     named = name.endswith(("_from_direction", "_to_direction", "azimuth_angle")) or name.startswith(
         "direction_of_"

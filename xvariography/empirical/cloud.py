@@ -27,12 +27,13 @@ def variogram_cloud(
     max_lag: Mapping[str, Any] | float | str | None = None,
     max_pairs: int = 100_000,
     seed: int = 0,
+    quality: Any = None,
 ) -> xr.DataArray:
     """Half the squared difference of each pair, with its lags and its two positions.
 
     Parameters
     ----------
-    data, variable, axes
+    data, variable, axes, quality
         As in `variogram`.
     max_lag
         Per axis name, the largest lag; 0 keeps only pairs at zero lag. By default, as far as the
@@ -58,7 +59,7 @@ def variogram_cloud(
     >>> cloud.size, round(float(cloud.mean()), 2)
     (676, 14.38)
     """
-    source, rng = read_source(data, variable, axes), generator(seed)
+    source, rng = read_source(data, variable, axes, quality=quality), generator(seed)
     layout, observations = source.layout, source.observations
     given = per_axis(max_lag, layout.axes, "max_lag")
     limits = {axis.name: as_lag(given[axis.name], axis) for axis in layout.axes if axis.name in given}

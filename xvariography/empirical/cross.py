@@ -6,6 +6,7 @@ a quarter of the difference between two direct ones, and every engine and estima
 
 from collections.abc import Callable, Hashable, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -77,11 +78,13 @@ def pair_of(variogram: xr.DataArray) -> tuple[str, str]:
     return str(first.values), str(second.values)
 
 
-def read_together(data: Data, variables: Sequence[Hashable], axes: AxesLike) -> list[Source]:
+def read_together(
+    data: Data, variables: Sequence[Hashable], axes: AxesLike, quality: Any = None
+) -> list[Source]:
     """Variables that lie in the same cells."""
     if isinstance(data, xr.DataArray) or not variables:
         raise XVariographyError("Cross-variograms need a Dataset or a table, and a list of its variables.")
-    sources = [read_source(data, name, axes) for name in variables]
+    sources = [read_source(data, name, axes, quality=quality) for name in variables]
     names, first = [source.name for source in sources], sources[0]
     if len(set(names)) < len(names):
         raise XVariographyError(f"Name each variable once, not {listed(names)}.")

@@ -1,7 +1,7 @@
 """Marginal variograms, and how far the joint variogram departs from their product."""
 
 from collections.abc import Hashable
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -53,6 +53,7 @@ def nonseparability(
     tolerance: Tolerance = None,
     axis: str | None = None,
     sill: float | None = None,
+    quality: Any = None,
 ) -> xr.DataArray:
     """The sample non-separability ratio, r(h, u) = C(h, u) C(0, 0) / (C(h, 0) C(0, u)), with C = sill − γ.
 
@@ -63,7 +64,7 @@ def nonseparability(
     ----------
     data, variable
         Data, or a result of `variogram`.
-    axes, lags, tolerance
+    axes, lags, tolerance, quality
         As in `variogram`, for data.
     axis
         The axis of u; h is the lag on all others. By default ``"time"``, or else the last.
@@ -87,10 +88,10 @@ def nonseparability(
     if sill is not None and not 0 < sill < np.inf:
         raise XVariographyError(f"The sill is {sill!r}. Give a positive variance.")
     if not is_variogram(data):
-        source = read_source(data, variable, axes)
+        source = read_source(data, variable, axes, quality=quality)
         gamma = source_variogram(source, lags=lags, tolerance=tolerance)
         sill = sill or float(np.nanvar(source.observations.values, dtype=np.float64))
-    elif any(setting is not None for setting in (variable, axes, lags, tolerance)):
+    elif any(setting is not None for setting in (variable, axes, lags, tolerance, quality)):
         raise XVariographyError(
             "A variogram has its variable, axes, lags and tolerance already. Leave them out."
         )

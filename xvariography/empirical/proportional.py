@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -14,7 +15,9 @@ from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.source import read_source
 
 
-def moments(data: Data, variable: Hashable | None = None, *, axes: AxesLike = None) -> xr.Dataset:
+def moments(
+    data: Data, variable: Hashable | None = None, *, axes: AxesLike = None, quality: Any = None
+) -> xr.Dataset:
     """Mean and variance over space at each time, and over time at each site.
 
     A variance that rises with the mean is the proportional effect, and calls for a transform such as the
@@ -22,7 +25,7 @@ def moments(data: Data, variable: Hashable | None = None, *, axes: AxesLike = No
 
     Parameters
     ----------
-    data, variable, axes
+    data, variable, axes, quality
         As in `variogram`. Time must have a dimension of its own.
 
     Returns
@@ -39,7 +42,7 @@ def moments(data: Data, variable: Hashable | None = None, *, axes: AxesLike = No
     >>> found.mean_by_time.dims, bool(found.correlation_by_time > 0.5)
     (('time',), True)
     """
-    source = read_source(data, variable, axes)
+    source = read_source(data, variable, axes, quality=quality)
     layout, units = source.layout, source.array.attrs.get("units")
     values = xr.DataArray(source.observations.values, source.array.coords, layout.dims).astype(np.float64)
     times = _time_dims(layout)

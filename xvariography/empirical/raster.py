@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -34,6 +35,7 @@ def variogram_map(
     tolerance: Tolerance = None,
     sample: float | None = None,
     seed: int = 0,
+    quality: Any = None,
 ) -> xr.DataArray:
     """Semivariance on a raster of horizontal lag vectors, in which anisotropy shows as an ellipse.
 
@@ -42,7 +44,7 @@ def variogram_map(
 
     Parameters
     ----------
-    data, variable, axes, estimator, tolerance, sample, seed
+    data, variable, axes, estimator, tolerance, sample, seed, quality
         As in `variogram`. One axis must have two coordinates.
     width
         The side of a square, in the axis's units or as text such as ``"10km"``. On a grid it is by
@@ -64,7 +66,10 @@ def variogram_map(
     >>> bool(vg.sel(north_lag=100, east_lag=0) < vg.sel(north_lag=0, east_lag=100))  # ranges run north
     True
     """
-    estimation, source = Estimation(estimator, sample, seed), read_source(data, variable, axes)
+    estimation, source = (
+        Estimation(estimator, sample, seed),
+        read_source(data, variable, axes, quality=quality),
+    )
     layout, slack = snap(source.layout)
     axis = direction_axis(layout.axes)
     raster = _raster(layout, axis, width, max_lag)

@@ -56,6 +56,7 @@ def variogram(
     drift: Drift = None,
     interactions: bool = True,
     barrier: Any = None,
+    quality: Any = None,
 ) -> xr.DataArray:
     """The sample variogram: half the mean squared difference of the pairs in each bin of lags.
 
@@ -98,6 +99,9 @@ def variogram(
         Also measure the interactions between axes, which `fit` uses and `interactions` lists.
     barrier
         Land that lags go round, as in `krige`. Sites in separate basins make no pairs.
+    quality
+        The quality flags to keep, by value or meaning, as in ``[1, 2]`` or ``"best_quality"``. By default
+        the values that the file itself calls bad are left out, with a warning. ``False`` keeps all.
 
     Returns
     -------
@@ -132,9 +136,9 @@ def variogram(
         interactions=interactions,
     )
     if isinstance(variable, list | tuple):
-        sources = [with_barrier(source, barrier) for source in read_together(data, variable, axes)]
+        sources = [with_barrier(source, barrier) for source in read_together(data, variable, axes, quality)]
         return cross_variograms(sources, partial(estimate, interactions=False))
-    return estimate(with_barrier(read_source(data, variable, axes), barrier))
+    return estimate(with_barrier(read_source(data, variable, axes, quality=quality), barrier))
 
 
 def source_variogram(

@@ -31,6 +31,7 @@ def expand_dimensions(
     period: Any = None,
     expansion: Literal["auto"] | bool | int = "auto",
     penalty: float | None = None,
+    quality: Any = None,
 ) -> xr.Dataset:
     """Find latent coordinates in which the stations' semivariances depend on distance alone.
 
@@ -41,7 +42,7 @@ def expand_dimensions(
     to
         New sites, as in `krige`. Thin-plate splines carry the coordinates there. Each has its
         error in the attribute ``position_standard_error``, which `krige` allows for.
-    axes, covariates, period, expansion, penalty
+    axes, covariates, period, expansion, penalty, quality
         As in `fit_hierarchical`. The semivariances are those of the residuals from the covariates.
 
     Returns
@@ -58,7 +59,7 @@ def expand_dimensions(
     >>> expanded.latent_1.dims, expanded.latent_1.units
     (('station',), 'km')
     """
-    asked, panel = Complexity.of(expansion, penalty), read_panel(data, variable, axes)
+    asked, panel = Complexity.of(expansion, penalty), read_panel(data, variable, axes, quality=quality)
     sites = None if to is None else read_sites(to, panel.source, panel.space)
     record = panel.record(design_matrix(panel.source, panel.time, covariates, period))
     with single_threaded():

@@ -34,6 +34,7 @@ def fit_hierarchical(
     penalty: float | None = None,
     gaps: Literal["network", "harmonic", "harmonic_noise"] = "network",
     seed: int = 0,
+    quality: Any = None,
 ) -> NetworkModel:
     """Fit the Gaussian and generalised inverted Wishart model, with dimension expansion (Sun and Wu, 2022).
 
@@ -58,6 +59,8 @@ def fit_hierarchical(
     gaps, seed
         Fill gaps inside a station's running period from the stations that reported at that time, or as
         in the paper by its own regression on the covariates, with seeded noise if asked for.
+    quality
+        As in `variogram`.
 
     Examples
     --------
@@ -70,7 +73,7 @@ def fit_hierarchical(
     asked = Complexity.of(expansion, penalty)
     if gaps not in ("network", "harmonic", "harmonic_noise"):
         raise XVariographyError(f"gaps is {gaps!r}. Choose 'network', 'harmonic' or 'harmonic_noise'.")
-    panel = read_panel(data, variable, axes, classes)
+    panel = read_panel(data, variable, axes, classes, quality)
     record = panel.record(design_matrix(panel.source, panel.time, covariates, period))
     variances = np.zeros_like(record.values)
     with single_threaded():

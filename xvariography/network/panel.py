@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -114,10 +115,14 @@ class Panel:
 
 
 def read_panel(
-    data: Data, variable: Hashable | None, axes: AxesLike, classes: str | xr.DataArray | None = None
+    data: Data,
+    variable: Hashable | None,
+    axes: AxesLike,
+    classes: str | xr.DataArray | None = None,
+    quality: Any = None,
 ) -> Panel:
     """Read a network. Stations without a position, or merged into another, are left out with a warning."""
-    source = read_source(data, variable, axes, keep=("space", "time"))
+    source = read_source(data, variable, axes, keep=("space", "time"), quality=quality)
     if source.array.chunks is not None:
         source = source.with_values(source.array.values)
     space, time = _network_axes(source, detected=axes is None)

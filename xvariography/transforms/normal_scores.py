@@ -1,6 +1,7 @@
 """Values replaced by the standard normal quantiles of their ranks."""
 
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -18,7 +19,12 @@ from xvariography.transforms.terms import along_series, as_series, from_series
 
 
 def normal_scores(
-    data: Data, variable: Hashable | None = None, *, by: str | Sequence[str] = (), axes: AxesLike = None
+    data: Data,
+    variable: Hashable | None = None,
+    *,
+    by: str | Sequence[str] = (),
+    axes: AxesLike = None,
+    quality: Any = None,
 ) -> xr.DataArray:
     """The score Φ⁻¹((rank − ½) / n) of each of n valid values. Equal values share their mean rank.
 
@@ -31,7 +37,7 @@ def normal_scores(
     by
         Rank each slice along these dimensions on its own, such as ``"time"``. By default all values are
         ranked together. Lazy data give a lazy result, in which one task holds a whole slice.
-    axes
+    axes, quality
         As in `variogram`.
 
     Examples
@@ -42,7 +48,7 @@ def normal_scores(
     >>> gold.stvario.normal_scores().values.round(2)
     array([-0.97,  0.97,  0.  ])
     """
-    source = read_source(data, variable, axes)
+    source = read_source(data, variable, axes, quality=quality)
     layout, slices = source.layout, [by] if isinstance(by, str) else list(by)
     dims = tuple(dim for dim in layout.dims if dim not in slices)
     if not dims or not set(slices) <= set(layout.dims):

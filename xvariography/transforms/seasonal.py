@@ -38,6 +38,7 @@ def deseasonalize(
     max_gap: Any = None,
     min_run: Any = None,
     axes: AxesLike = None,
+    quality: Any = None,
 ) -> xr.Dataset:
     """Estimate a cycle and a level for each site and segment of time, by moving averages.
 
@@ -58,8 +59,8 @@ def deseasonalize(
         By default a quarter of the shortest period.
     min_run
         Runs of fewer steps, after that interpolation, are left out. By default none is.
-    axes
-        As in `variogram`, if the time axis is not detected.
+    axes, quality
+        As in `variogram`.
 
     Returns
     -------
@@ -77,7 +78,7 @@ def deseasonalize(
     >>> parts.seasonal.values[:4].round(2) + 0, float(parts.level[0])
     (array([-2.,  3.,  0., -1.]), 10.0)
     """
-    source = read_source(data, variable, axes)
+    source = read_source(data, variable, axes, quality=quality)
     layout, dims = source.layout, time_axis(source.layout)[1:]
     cycles = read_cycles(source, period, segments, max_gap, min_run)
     series = as_series(source.array.data, layout, dims)

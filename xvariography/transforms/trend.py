@@ -38,6 +38,7 @@ def detrend(
     harmonics: int = 2,
     along: str | None = None,
     axes: AxesLike = None,
+    quality: Any = None,
 ) -> xr.Dataset:
     """Fit a polynomial and harmonics along one axis, separately at each index of the other dimensions.
 
@@ -55,7 +56,7 @@ def detrend(
     along
         The name of an axis: by default time, which gives a trend per site. ``"space"`` gives a surface per
         time step.
-    axes
+    axes, quality
         As in `variogram`.
 
     Returns
@@ -72,7 +73,7 @@ def detrend(
     >>> level.stvario.detrend().trend.values.round(2)
     array([1.4, 3.2, 5. , 6.8, 8.6])
     """
-    source = read_source(data, variable, axes)
+    source = read_source(data, variable, axes, quality=quality)
     layout, named = source.layout, {axis.name: axis for axis in source.layout.axes}
     if along is not None and along not in named:
         raise XVariographyError(f"along names {along!r}, but the axes are {listed(named)}.")

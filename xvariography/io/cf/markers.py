@@ -123,6 +123,6 @@ def undeclared_marker_note(
         if apart and (gaps.size or not 0 < extreme < 9999):
             return (
                 f"{name!r} holds {extreme:.7g}, which looks like an undeclared missing value and is used as "
-                f"data. If it is one, set missing_value={extreme:.7g} (--missing for a table)."
+                f"data. If it is one, set missing_value={extreme:.7g} (--missing for a table or GeoTIFF)."
             )
     return None

@@ -48,7 +48,7 @@ def projection_from(attrs: Mapping[str, Any], units: str | None) -> Any:
 
     try:
         given = _restated(attrs, units)
-        crs = pyproj.CRS.from_cf(given)
+        crs: Any = pyproj.CRS.from_cf(given)
         if abs(crs.ellipsoid.semi_minor_metre - given.get("semi_minor_axis", np.nan)) > 1:
             del given["horizontal_datum_name"]  # pyproj prefers the name's ellipsoid to the numbers
             crs = pyproj.CRS.from_cf(given)

@@ -31,16 +31,21 @@ _UNITS = _table(
 )
 _AXIS_LETTERS = _table(x="x", y="y", vertical="z", time="t")
 _NAMES = _table(
-    latitude="lat latitude lats latitudes nav_lat xlat tlat geolat lat_rho decimallatitude",
-    longitude="lon longitude long lng lons longitudes nav_lon xlong tlong geolon lon_rho decimallongitude",
+    latitude="lat latitude lats latitudes nav_lat xlat xlat_m tlat geolat lat_rho latcell decimallatitude",
+    longitude="lon longitude long lng lons longitudes nav_lon xlong xlong_m tlong geolon lon_rho "
+    "loncell decimallongitude",
     x="x easting xc xcoord x_coord xlocation x_location utm_x utmx rlon",
     y="y northing yc ycoord y_coord ylocation y_location utm_y utmy rlat",
     vertical="z altitude alt elevation elev height depth level lev plev zcoord z_coord zlocation "
     "deptht pressure_level isobaricinhpa",
     time="time times date datetime date_time timestamp valid_time",
 )
-# These often name a measurement or a part of a date, so any other candidate goes first.
-_DOUBTFUL_NAMES = _table(time="t year day")
+# These often name a measurement, a part of a date or a staggered grid, so any other candidate goes first.
+_DOUBTFUL_NAMES = _table(
+    time="t year day",
+    latitude="xlat_u xlat_v xlat_c lat_u lat_v lat_psi",
+    longitude="xlong_u xlong_v xlong_c lon_u lon_v lon_psi",
+)
 # These count only on a coordinate: as data variables they are measurements.
 _COORDINATE_WORDS = _table(vertical="pressure pres air_pressure sea_water_pressure sigma s_rho layer")
 _QUANTITIES = {
@@ -53,6 +58,8 @@ _QUANTITIES = {
 }
 _PLAIN_UNITS = {None, "level", "levels", "layer", "index", "pixel", "pixels", "sigma_level"}
 _REVERSED = r"(?!deg(ree)?s$)(°|deg|degrees?)?[ _]?(w|west|s|south)"  # The s of "degrees" is no south.
+_ABOVE_OR_BELOW = r"(?<=.)(a?msl|[ab][sg][lf])$"  # as in masl: metres above sea level
+_OF_A_POSITION = r"^[xyz]$|east|north|utm|epsg|wgs|nad|navd|etrs|grid|above|below|msl|[ab]\.?[sg]\.?[lf]"
 _PLANAR: dict[Role, Role] = {"latitude": "y", "longitude": "x"}
 
 _LABELS = [
@@ -107,7 +114,7 @@ def role_of(name: Hashable, variable: xr.Variable, is_coordinate: bool = True) -
     if role is None and text_attribute(variable, "positive").lower() in ("up", "down") and is_coordinate:
         role = "vertical"
     if role is not None:
-        return Evidence(role, BY_METADATA + (named.role == role))
+        return Evidence(role, BY_METADATA + named.strength * (named.role == role))
     lettered = _AXIS_LETTERS.get(text_attribute(variable, "axis").lower())
     if named.role in _PLANAR and quantity_of(units) == "length":
         return Evidence(_PLANAR[named.role], BY_NAME)
@@ -123,13 +130,32 @@ def role_of(name: Hashable, variable: xr.Variable, is_coordinate: bool = True) -
     return Evidence("other")
 
 
-def _key(name: Hashable) -> str:
+def name_key(name: Hashable) -> str:
+    """A name in small letters, with underscores between its words."""
     return re.sub(r"[\s.-]+", "_", str(name).strip().lower())
+
+
+def units_in_brackets(name: str, remark: str) -> str | None:
+    """The units of a column whose heading has brackets. After a position they often hold something else."""
+    role, words = role_by_name(name).role, re.findall(r"[^\W\d]+", remark.lower())
+    if role not in _QUANTITIES or quantity_of(remark) in ("length", "pressure", "angle"):
+        return remark
+    if role == "time" or remark.lower() in _UNITS or re.fullmatch(_REVERSED, remark, re.IGNORECASE):
+        return remark
+    if role in _PLANAR:
+        return remark if re.search("deg|°", remark.lower()) else None
+    if role in ("x", "y") and (angle := role_by_name(remark).role) in _PLANAR:
+        return "degrees_north" if angle == "latitude" else "degrees_east"
+    lengths = [re.sub(_ABOVE_OR_BELOW, "", word) for word in words]
+    lengths = [word for word in lengths if quantity_of(word) == "length"]
+    if not re.search(_OF_A_POSITION, remark.lower()):
+        return remark
+    return lengths[0] if lengths else None
 
 
 def is_label_name(name: Hashable) -> bool:
     """Whether a name is one of those usual for a station's or a profile's identifier."""
-    return _key(name) in _LABELS
+    return name_key(name) in _LABELS
 
 
 def is_label(name: Hashable, variable: xr.Variable) -> bool:
@@ -140,16 +166,19 @@ def is_label(name: Hashable, variable: xr.Variable) -> bool:
 def station_label(dataset: xr.Dataset, dims: set[Hashable]) -> str | None:
     """The variable along `dims` that best tells stations apart, if any does."""
     found = [str(n) for n, v in dataset.variables.items() if set(v.dims) == dims and is_label(n, v)]
-    return min(found, key=lambda name: [*_LABELS, _key(name)].index(_key(name)), default=None)
+    return min(found, key=lambda name: [*_LABELS, name_key(name)].index(name_key(name)), default=None)
 
 
 def role_by_name(name: Hashable) -> Evidence:
     """The role that a name suggests, in any letter case."""
-    key = _key(name)
+    key = name_key(name)
     if key in _NAMES:
         return Evidence(_NAMES[key], BY_NAME)
     if key in _DOUBTFUL_NAMES:
         return Evidence(_DOUBTFUL_NAMES[key], DOUBTFUL)
+    bare = re.sub(r"_?[(\[].*", "", key)  # as in "Latitude (start)"
+    if _NAMES.get(bare) in _PLANAR:
+        return Evidence(_NAMES[bare], DOUBTFUL)
     key = re.sub(r"^(station|site|stn)_|_(deg|dd|degrees)$", "", key)
     return Evidence(_NAMES[key], DOUBTFUL) if key in _NAMES else Evidence("other")
 

@@ -10,12 +10,13 @@ import numpy as np
 import xarray as xr
 from scipy.spatial import cKDTree
 
-from xvariography.errors import XVariographyError
+from xvariography.errors import XVariographyError, warn
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.lattice import distinct_values
 from xvariography.geometry.units import conversion
 from xvariography.geometry.water.barrier import Barrier, Grid
 from xvariography.io.cf.coordinates import collapsed, listed, on_globe
+from xvariography.io.cf.crs import DEGREES
 from xvariography.io.cf.grid_mappings import positions
 from xvariography.io.cf.masking import masked
 from xvariography.io.read.containers import UNNAMED, as_dataset
@@ -50,7 +51,7 @@ def read_barrier(given: Any, source: Source, axis: Axis) -> Barrier:
     """The barrier for one axis of a source."""
     placement = axis_placement(source.dataset, source.name, axis)
     if (shapes := as_shapes(given)) is not None:
-        land = _drawn(shapes, source, axis, placement)
+        land = _near_the_data(shapes, source, axis, placement)
     else:
         land = _gridded(_mask_dataset(given, source), axis, placement)
     if land.cells.all():
@@ -191,6 +192,25 @@ def _redrawn(
     return grid, cells
 
 
+def _near_the_data(shapes: Shapes, source: Source, axis: Axis, placement: Placement) -> _Land:
+    """The shapes as land. If they miss the data's map and name no system, they may be in degrees."""
+    land = _drawn(shapes, source, axis, placement)
+    if land.cells.any():
+        return land
+    corners = geo_package("shapely", "Using polygons").get_coordinates(shapes.geometries)
+    if shapes.crs is None and placement.convertible and (np.abs(corners) <= (360, 90)).all():
+        in_degrees = _drawn(replace(shapes, crs=DEGREES), source, axis, placement)
+        if in_degrees.cells.any():
+            warn(
+                "The barrier names no reference system, and is taken as longitude and latitude. Use set_crs."
+            )
+            return in_degrees
+    warn(
+        "The barrier lies nowhere near the data, so it has no effect. Check its extent and reference system."
+    )
+    return land
+
+
 def _drawn(shapes: Shapes, source: Source, axis: Axis, placement: Placement) -> _Land:
     """Shapes on a grid around the data. Any cell that they touch is land, so no wall is too thin."""
     shapely = geo_package("shapely", "Using polygons")
@@ -210,7 +230,7 @@ def _drawn(shapes: Shapes, source: Source, axis: Axis, placement: Placement) -> 
     cells, order = outline(*mesh).copy(), 1 if axis.coordinates[0] == placement.x else -1
     x, y = shapes.own_positions(mesh[::order][0], mesh[::order][1], placement)
     step = min(np.nanmedian(np.hypot(np.diff(x, axis=a), np.diff(y, axis=a))) for a in (0, 1))
-    parts = shapely.get_parts(shapes.geometries)
+    parts = shapely.get_parts(shapes.drawn(placement))
     lines = np.where(shapely.get_dimensions(parts) == 2, shapely.boundary(parts), parts)
     for turn in (-360, 0, 360) if shapes.in_degrees(placement) else (0,):
         near = shapely.clip_by_rect(

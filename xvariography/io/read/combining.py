@@ -86,6 +86,8 @@ def _match_units(parts: list[xr.Dataset]) -> None:
 
 def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     first = parts[0]
+    if len(parts) == 1:
+        return first
     options: dict[str, Any] = {"combine_attrs": "drop_conflicts", "compat": "no_conflicts"}
     measured = measured_variables(first)
     alike = all(set(measured_variables(part)) == set(measured) for part in parts)
@@ -104,7 +106,8 @@ def _joined(parts: list[xr.Dataset]) -> xr.Dataset:
     if differing and not any(c.dims for c in differing):  # one time or level a file
         return _joined([part.set_coords(differing[0].name).expand_dims(differing[0].name) for part in parts])
     along = {c.dims for c in differing if len(c.dims) == 1}
-    if len(along) == 1 and not moving:
+    nest = all(len(c.dims) > 2 and c.dims[:1] in along for c in moving)  # a map of positions at each time
+    if len(along) == 1 and nest:
         (dim,) = along.pop()
         key = next(c.name for c in differing if c.dims == (dim,))
         parts = sorted(parts, key=lambda part: part[key].values.min())

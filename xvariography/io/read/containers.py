@@ -1,5 +1,6 @@
 """Whatever holds the user's data, as a plain Dataset."""
 
+import re
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -8,6 +9,8 @@ import xarray as xr
 
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.crs import Crs
+from xvariography.io.cf.date_text import parse_dates
+from xvariography.io.cf.dates import holds_dates
 from xvariography.io.cf.grid_mappings import georeferenced
 from xvariography.io.cf.masking import masked
 from xvariography.io.read.placement import with_mapping
@@ -35,7 +38,7 @@ def as_dataset(data: Any) -> xr.Dataset:
             f"Expected a Dataset, a DataArray or a DataFrame, not {type(data).__name__}. "
             "Open a file with xvariography.open_data(path)."
         )
-    return georeferenced(_unragged(_without_multiindex(data)))
+    return georeferenced(_unragged(_without_multiindex(_with_wrf_times(data))))
 
 
 def assign_crs(data: Data, crs: Any) -> Any:
@@ -63,6 +66,24 @@ def assign_crs(data: Data, crs: Any) -> Any:
     """
     labelled = data if isinstance(data, xr.Dataset | xr.DataArray) else as_dataset(data)
     return with_mapping(labelled, Crs.given(crs).attributes())
+
+
+def _with_wrf_times(dataset: xr.Dataset) -> xr.Dataset:
+    """WRF writes its times as text, and its preprocessor writes the year 0000 where there is no time."""
+    times = dataset.variables.get("Times")
+    if times is None or times.dtype.kind not in "SUO" or holds_dates(times):
+        return dataset
+    texts = times.values.astype(str)
+    if times.ndim == 2:  # characters that were not joined
+        texts = np.array(["".join(row) for row in texts])
+    if not all(re.fullmatch(r"\d{4}-\d\d-\d\d_[\d:_]+", text) for text in texts.flat):
+        return dataset
+    if all(text.startswith("0000") for text in texts.flat):
+        return dataset.drop_vars("Times")
+    texts = np.array([text[:10] + " " + text[11:].replace("_", ":") for text in texts.flat]).reshape(
+        texts.shape
+    )
+    return dataset.drop_vars("Times").assign_coords(Times=(times.dims[:1], parse_dates("Times", texts)))
 
 
 def _without_multiindex(dataset: xr.Dataset) -> xr.Dataset:

@@ -1,5 +1,6 @@
 """Which variable is meant, and which coordinates make up its axes."""
 
+import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import zip_longest
@@ -7,12 +8,13 @@ from itertools import zip_longest
 import numpy as np
 import xarray as xr
 
-from xvariography.errors import XVariographyError
-from xvariography.geometry.axes import Axis, Role
+from xvariography.errors import XVariographyError, warn
+from xvariography.geometry.axes import HORIZONTAL_ROLES, Axis, Role
 from xvariography.geometry.units import quantity_of, same_units
 from xvariography.io.cf.coordinates import coordinate as read_coordinate
 from xvariography.io.cf.coordinates import listed
 from xvariography.io.cf.dates import holds_dates
+from xvariography.io.cf.flags import is_named_after
 from xvariography.io.cf.names import legal_name
 from xvariography.io.cf.roles import (
     BY_METADATA,
@@ -24,7 +26,7 @@ from xvariography.io.cf.roles import (
     text_attribute,
     units_of,
 )
-from xvariography.io.tables.frames import split_heading
+from xvariography.io.tables.frames import counts_time, split_heading
 
 AxesLike = Mapping[str, str | Sequence[str]] | Sequence[str] | Sequence[Axis] | str | None
 HORIZONTAL: tuple[tuple[Role, Role], ...] = (("latitude", "longitude"), ("x", "y"))
@@ -74,6 +76,7 @@ def measured_variables(dataset: xr.Dataset) -> list[str]:
         if variables[name].ndim
         and (variables[name].dtype.kind in "fiub" or UNREAD in variables[name].attrs)
         and name not in linked
+        and not any(is_named_after(name, other) for other in dataset.data_vars)
         and not any(key in variables[name].attrs for key in _STRUCTURE)
     }
     plain = [name for name, found in roles.items() if found.role == "other"]
@@ -114,7 +117,35 @@ def candidates(dataset: xr.Dataset, name: str | None = None) -> list[Candidate]:
         role = _index_role(dim)
         if role != "other":
             found.append(Candidate(str(dim), role, (dim,), True, (0, dataset.sizes[dim] > 1)))
-    return found
+    return [candidate for candidate in found if not _is_temperature(dataset, candidate, found)]
+
+
+def _is_temperature(dataset: xr.Dataset, candidate: Candidate, found: list[Candidate]) -> bool:
+    """Whether it is a table's bare column T that does not behave as a time."""
+    variable = dataset.variables.get(candidate.name)
+    if variable is None or candidate.name not in ("t", "T") or candidate.is_coordinate or variable.ndim != 1:
+        return False
+    if variable.dtype.kind not in "fiu" or units_of(variable) or candidate.rank[-1] > DOUBTFUL:
+        return False
+    places = {
+        c.role: dataset[c.name].values
+        for c in found
+        if c.role in HORIZONTAL_ROLES and c.dims == variable.dims
+    }
+    return bool(places) and not counts_time(candidate.name, variable.values, places)
+
+
+def warn_of_bare_t(dataset: xr.Dataset, name: str, axes: tuple[Axis, ...]) -> None:
+    """Say that a column t is not the time, unless it is a T beside latitude and longitude."""
+    roles = {role for axis in axes for role in axis.roles}
+    for key in ("t", "T") if "x" in roles else ("t",):
+        if "time" in roles or key == name or key not in dataset.data_vars or units_of(dataset.variables[key]):
+            continue
+        if dataset[key].ndim == 1 and dataset[key].dims == dataset[name].dims:
+            warn(
+                f"The column {key!r} is taken as a measurement, since it does not behave as a time. If it is "
+                "the time, name it 'time' or add it to axes."
+            )
 
 
 def _index_role(dim: Hashable) -> Role:
@@ -131,7 +162,12 @@ def best(dataset: xr.Dataset, found: Sequence[Candidate], role: Role) -> Candida
         able = [c for c in able if c in dated or all(c.dims != other.dims for other in dated)]
     if not able:
         return None
-    first, *rivals = [c for c in able if c.rank == max(candidate.rank for candidate in able)]
+    able = [c for c in able if c.rank == max(candidate.rank for candidate in able)]
+    if (
+        role == "time"
+    ):  # Of a local time and its twin in UTC, and of a forecast's two times, the second counts.
+        able = [c for c in able if re.search("utc|gmt|^valid", c.name.lower())] or able
+    first, *rivals = able
     if first.rank[1] and not all(
         dataset[c.name].variable.equals(dataset[first.name].variable) for c in rivals
     ):

@@ -5,10 +5,8 @@ from collections.abc import Mapping
 import xarray as xr
 
 from xvariography.errors import XVariographyError
-from xvariography.geometry.axes import Axis
-from xvariography.io.cf.coordinates import (
-    listed,
-)
+from xvariography.geometry.axes import HORIZONTAL_ROLES, Axis
+from xvariography.io.cf.coordinates import axis_coordinates, listed
 from xvariography.io.cf.grid_mappings import is_mapping
 from xvariography.io.cf.roles import text_attribute
 from xvariography.io.read.source import Source
@@ -18,6 +16,12 @@ def inheritance(source: Source, given: Mapping[str, xr.Variable]) -> tuple[tuple
     """The source's dimensions that stay, and the axes that are given or vary only along those."""
     dims_of = {name: set(source.dataset[name].dims) for name in source.layout.coordinates}
     replaced = {dim for name in given for dim in dims_of[name]}
+    # A nest that moves has a whole map of positions at each time. Its times stay, as a fixed one's do.
+    roles = {name: role for _, name, role in axis_coordinates(source.layout.axes)}
+    mapped = {dim for name in given if roles[name] in HORIZONTAL_ROLES for dim in dims_of[name]}
+    for name, along in dims_of.items():
+        if roles[name] == "time" and name not in given and len(along) == 1 and len(mapped - along) > 1:
+            replaced -= along
     axes = []
     for axis in source.layout.axes:
         lacking = [name for name in axis.coordinates if name not in given and dims_of[name] & replaced]

@@ -23,6 +23,7 @@ from xvariography.io.read.classic import declared_size
 from xvariography.io.read.combining import combine
 from xvariography.io.read.containers import assign_crs
 from xvariography.io.read.groups import open_group
+from xvariography.io.read.mosaics import arranged
 from xvariography.io.read.rasters import open_raster
 from xvariography.io.read.shapes import VECTOR_SUFFIXES, open_vector
 from xvariography.io.read.text import TableOptions, read_table
@@ -69,7 +70,7 @@ def open_data(
     date_order
         ``"dmy"``, ``"mdy"`` or ``"ymd"``, for a table whose dates could be read in several ways.
     missing
-        Further texts or numbers that mark a missing value in a table.
+        Further texts or numbers that mark a missing value in a table, or stored numbers that do in a GeoTIFF.
     trim
         GSLIB's trimming limits for a table: a measurement below the first, or at or above the second,
         is missing. GeoEAS files have ±1e21 by default.
@@ -101,7 +102,8 @@ def open_data(
         parts = [_with_crs(part, crs) for part in parts]
     if len(parts) == 1:
         return parts[0]
-    combined = combine(parts)
+    rasters = all(_engine(file) == "raster" for file in files)
+    combined = combine(arranged(parts, list(files)) if rasters else parts)
     combined.set_close(lambda: [part.close() for part in parts])  # type: ignore[arg-type,func-returns-value]
     return combined
 
@@ -124,14 +126,15 @@ def _with_crs(part: xr.Dataset, crs: Any) -> xr.Dataset:
 def _open_one(path: Path, chunks: Any, group: str | None, options: TableOptions) -> xr.Dataset:
     try:
         engine = _engine(path)
-        if engine is not None and (options.missing or options.trim):
+        if engine is not None and (options.trim or (options.missing and engine != "raster")):
             raise XVariographyError(
-                "missing and trim apply to tables. Set missing_value or valid_range instead."
+                "missing and trim apply to tables, and missing to GeoTIFF too. Set missing_value or "
+                "valid_range instead."
             )
         if engine == "vector":
             return open_vector(path, group)
         if engine is not None:
-            return _open_arrays(path, engine, chunks, group)
+            return _open_arrays(path, engine, chunks, group, options.missing)
         content = path.read_bytes()
         return read_table(gzip.decompress(content) if content[:2] == b"\x1f\x8b" else content, options)
     except XVariographyError as error:
@@ -174,7 +177,9 @@ def _engine(path: Path) -> str | None:
     return None
 
 
-def _open_arrays(path: Path, engine: str, chunks: Any, group: str | None) -> xr.Dataset:
+def _open_arrays(
+    path: Path, engine: str, chunks: Any, group: str | None, missing: Sequence[str | float]
+) -> xr.Dataset:
     def opener(name: str | None) -> xr.Dataset:
         with warnings.catch_warnings():
             warnings.filterwarnings(
@@ -185,7 +190,7 @@ def _open_arrays(path: Path, engine: str, chunks: Any, group: str | None) -> xr.
             )
 
     if engine == "raster":
-        dataset = open_raster(path, chunks)
+        dataset = open_raster(path, chunks, missing)
     else:
         dataset = open_group(path, group, opener) if group else opener(None)
     version = dataset.attrs.get(VERSION_ATTRIBUTE, 0)

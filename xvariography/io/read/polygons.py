@@ -47,10 +47,10 @@ class Polygons:
         """
         shapes, placement = self.shapes, self.placement
         in_degrees = shapes.in_degrees(placement)
-        x, y, areas = _pieces(shapes.geometries[number], count, in_degrees)
+        x, y, areas = _pieces(shapes.drawn(placement)[number], count, in_degrees)
         if in_degrees:
             areas = areas * np.cos(np.radians(y))
-        elif shapes.crs is not None and len(x):
+        elif shapes.crs is not None and not shapes.crs.local and len(x):
             areas = areas * _true_area(shapes, x, y, np.sqrt(areas.max()) / 100)
         x, y = shapes.other_positions(x, y, placement)
         if placement.in_degrees and np.any(np.abs(y) > 90):
@@ -72,7 +72,7 @@ def at_centroids(
             "Polygons must lie along a dimension. Select them with a list, as in isel(polygon=[0])."
         )
     polygons = Polygons(shapes, dims[0], placement)
-    columns = shapes.other_positions(*shapes.centroids(), placement)
+    columns = shapes.other_positions(*shapes.centroids(placement), placement)
     return *with_converted(dataset, dims, columns, placement), polygons
 
 

@@ -2,16 +2,18 @@
 
 import json
 import warnings
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xvariography.errors import XVariographyError
 from xvariography.io.cf.grid_mappings import MAPPING, is_mapping, mapping_of
 from xvariography.io.read.placement import Placement, placements
+from xvariography.io.read.raster_names import dated
 from xvariography.runtime.extras import geo_package
 
 NAMELESS = (
@@ -22,8 +24,8 @@ UNEVEN = 0.02  # of a cell, which allows for coordinates that were rounded
 CONTENTS_TAG = "xvariography_contents"  # says how the bands of a file that we wrote make up its variables
 
 
-def open_raster(path: Path, chunks: Any) -> xr.Dataset:
-    """A variable per described band. Other bands make one variable, named after the file."""
+def open_raster(path: Path, chunks: Any, missing: Sequence[str | float] = ()) -> xr.Dataset:
+    """A variable per described band, or per series of dated ones. Others make one, named after the file."""
     rioxarray = geo_package("rioxarray", "Reading GeoTIFF")
     rasterio = geo_package("rasterio", "Reading GeoTIFF")
     with warnings.catch_warnings():
@@ -42,6 +44,9 @@ def open_raster(path: Path, chunks: Any) -> xr.Dataset:
             )
         raster = rioxarray.open_rasterio(path, masked=True, chunks=chunks, cache=False, driver="GTiff")
     close, raster = raster.close, raster.drop_attrs(deep=False)
+    if missing:  # Like the file's own mark of no data, these are stored numbers.
+        markers = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce")
+        raster = raster.where(~raster.isin(markers.to_numpy(dtype=raster.dtype)))
     if any(scale != 1 for scale in scales) or any(offsets):
         raster = raster * xr.Variable("band", list(scales)) + xr.Variable("band", list(offsets))
     raster.encoding = {"grid_mapping": MAPPING}
@@ -49,8 +54,18 @@ def open_raster(path: Path, chunks: Any) -> xr.Dataset:
     def band(index: Any, unit: str | None) -> xr.DataArray:
         return raster.isel(band=index, drop=True).assign_attrs({"units": unit} if unit else {})
 
-    if CONTENTS_TAG in tags:
-        dataset = _as_written(raster, json.loads(tags[CONTENTS_TAG]))
+    contents = json.loads(tags.get(CONTENTS_TAG, "{}"))
+    labels = dated([text or "" for text in descriptions], [None] * len(descriptions))
+    if contents and _still_true(contents, descriptions):
+        dataset = _as_written(raster, contents)
+    elif all(date is not None for _, date in labels) and len(set(labels)) == len(labels):
+        series = {}
+        for name in dict.fromkeys(name for name, _ in labels):
+            own = sorted((date, number) for number, (other, date) in enumerate(labels) if other == name)
+            times, bands = map(list, zip(*own, strict=True))
+            array = band(bands, units[bands[0]]).rename(band="time").assign_coords(time=times)
+            series[name or _stem(path, raster)] = array
+        dataset = xr.Dataset(dict(zip(series, xr.align(*series.values(), join="outer"), strict=True)))
     elif all(descriptions) and len(set(descriptions)) == len(descriptions):
         dataset = xr.Dataset({name: band(index, units[index]) for index, name in enumerate(descriptions)})
     elif len(descriptions) == 1:
@@ -117,6 +132,17 @@ def mapping_attributes(dataset: xr.Dataset, name: Hashable) -> dict[Any, Any]:
 
 def _stem(path: Path, raster: xr.DataArray) -> str:
     return "value" if path.stem in raster.coords else path.stem
+
+
+def _still_true(contents: dict[str, Any], descriptions: Sequence[str | None]) -> bool:
+    """Whether the bands are those that we wrote. Other programs keep our tag when they pick some."""
+    names: list[str] = []
+    for name, entry in contents["variables"].items():
+        names += [name] * int(np.prod(list(entry["sizes"].values())))
+    pairs = zip(names, descriptions, strict=False)
+    return len(names) == len(descriptions) and all(
+        f"{text or name} ".startswith(f"{name} ") for name, text in pairs
+    )
 
 
 def _as_written(raster: xr.DataArray, contents: dict[str, Any]) -> xr.Dataset:

@@ -5,9 +5,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import xarray as xr
 
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.observations import Factor, Layout
+from xvariography.io.cf.roles import role_of
 
 _MIXER = np.uint64(0x9E3779B97F4A7C15)
 
@@ -138,11 +141,26 @@ def disagreement(values: Any, repeats: list[Repeats]) -> Any:
     return np.sqrt(scatter / (count - 1) * (1 + 1 / count))
 
 
-def merged_note(name: str, count: int, coordinates: Iterable[str]) -> str:
+def telling_apart(dataset: xr.Dataset, cells: dict[Any, np.ndarray], groups: np.ndarray) -> list[str]:
+    """The times and labels that differ within some group of cells. `cells` holds indices by dimension."""
+    found = []
+    for name, variable in dataset.variables.items():
+        telling = variable.dtype.kind in "OUS" or role_of(name, variable, False).role == "time"
+        if telling and variable.dims and set(variable.dims) <= set(cells) and variable.chunks is None:
+            entries = pd.Series(variable.values[tuple(cells[dim] for dim in variable.dims)])
+            if entries.groupby(groups).nunique().max() > 1:
+                found.append(str(name))
+    return found
+
+
+def merged_note(name: str, count: int, coordinates: Iterable[str], differing: list[str]) -> str:
     """What the user is told about merged values."""
+    advice = "If another coordinate tells them apart, add it to axes."
+    if differing:
+        advice = f"They differ in {', '.join(differing)}. If that matters, select by it or add it to axes."
     return (
         f"{count} values of {name!r} repeat the position of another ({', '.join(coordinates)}) and were "
-        "merged into their mean. If another coordinate tells them apart, add it to axes."
+        f"merged into their mean. {advice}"
     )
 
 

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ import xarray as xr
 from xvariography.errors import XVariographyError, warn
 from xvariography.io.cf.crs import Crs
 from xvariography.io.cf.grid_mappings import LATITUDE, LONGITUDE, MAPPING, is_mapping
+from xvariography.io.read.date_line import unwrapped
+from xvariography.io.read.detection import candidates
 from xvariography.io.read.placement import Placement, find_placement, placements
 from xvariography.io.tables.frames import frame_dataset
 from xvariography.runtime.extras import geo_package
@@ -30,10 +33,18 @@ class Shapes:
     geometries: np.ndarray
     crs: Crs | None
 
-    def centroids(self) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def _unwrapped(self) -> np.ndarray:
+        return unwrapped(self.geometries)
+
+    def drawn(self, other: Placement) -> np.ndarray:
+        """The geometries to compute with. Those in degrees go on beyond the date line."""
+        return self._unwrapped if self.in_degrees(other) else self.geometries
+
+    def centroids(self, other: Placement) -> tuple[np.ndarray, np.ndarray]:
         """The x and y of each, and NaN for one that is missing or empty."""
         shapely = geo_package("shapely", "Using geometries")
-        corners = shapely.bounds(shapely.centroid(self.geometries))
+        corners = shapely.bounds(shapely.centroid(self.drawn(other)))
         return corners[:, 0], corners[:, 1]
 
     def in_degrees(self, other: Placement) -> bool:
@@ -42,7 +53,7 @@ class Shapes:
 
     def check_comparable(self, other: Placement, what: str) -> None:
         """Refuse shapes that cannot be laid over the data."""
-        if self.crs is None or other.convertible:
+        if self.crs is None or (other.convertible and not self.crs.local):
             return
         if other.crs and (conflict := other.crs.conflict(self.crs)):
             raise XVariographyError(
@@ -69,7 +80,7 @@ class Shapes:
         shapely = geo_package("shapely", "Using polygons")
         x, y = self.own_positions(x, y, other)
         covered = np.zeros(x.shape, dtype=bool)
-        for geometry in self.geometries:
+        for geometry in self.drawn(other):
             if geometry is None or geometry.is_empty:
                 continue
             shapely.prepare(geometry)
@@ -131,14 +142,17 @@ def shapes_dataset(table: Any) -> xr.Dataset:
         )
     dataset = frame_dataset(frame)
     present = ~(shapely.is_missing(shapes.geometries) | shapely.is_empty(shapes.geometries))
-    are_points = np.all(shapely.get_type_id(shapes.geometries[present]) == shapely.GeometryType.POINT)
+    given = shapes.geometries[present]
+    are_points = np.all((shapely.get_dimensions(given) == 0) & (shapely.get_num_coordinates(given) == 1))
     has_columns = bool(placements(dataset))
     if are_points or not has_columns:
-        dataset = _placed(dataset, *shapes.centroids(), shapes.crs)
+        dataset = _placed(dataset, *shapes.centroids(Placement("x", "y", None)), shapes.crs)
     if are_points:
-        return dataset
+        heights = np.full(present.shape, np.nan)
+        heights[present] = shapely.get_coordinates(given, include_z=True)[:, 2]
+        return _with_heights(dataset, heights, shapes.crs)
     attrs = {_GEOMETRY: int(has_columns)} | (
-        {} if shapes.crs is None else {"crs": shapes.crs.projection.to_wkt()}
+        {} if shapes.crs is None else {"crs": (shapes.crs.projection or shapes.crs.local).to_wkt()}
     )
     labels = [name for name, variable in dataset.variables.items() if variable.dtype.kind in "OU"]
     dataset = dataset.set_coords(labels).assign(
@@ -161,9 +175,22 @@ def check_points(dataset: xr.Dataset) -> None:
     """Refuse polygons or lines as observations, unless the table has positions of its own."""
     if any(variable.attrs.get(_GEOMETRY) == 0 for variable in dataset.variables.values()):
         raise XVariographyError(
-            "The observations are polygons or lines, but must be points. If a point can stand for each, "
-            "pass table.set_geometry(table.representative_point())."
+            "The observations are polygons or lines or groups of points, but must be points. If a point can "
+            "stand for each, pass table.set_geometry(table.representative_point()). Split groups of points "
+            "with table.explode()."
         )
+
+
+def _with_heights(dataset: xr.Dataset, heights: np.ndarray, crs: Crs | None) -> xr.Dataset:
+    """The dataset with the Z of its points. A column of heights or depths stays the vertical coordinate."""
+    if np.isnan(heights).all():
+        return dataset
+    in_metres = crs is not None and (crs.is_degrees or crs.own_units == "m")
+    variable = xr.Variable("point", heights, {"units": "m"} if in_metres else {})
+    if "z" in dataset.variables or any(each.role == "vertical" for each in candidates(dataset)):
+        return dataset.assign_coords(geometry_z=variable)
+    variable.attrs["positive"] = "up"
+    return dataset.assign(z=variable)
 
 
 def _placed(dataset: xr.Dataset, x: np.ndarray, y: np.ndarray, crs: Crs | None) -> xr.Dataset:
@@ -178,6 +205,8 @@ def _placed(dataset: xr.Dataset, x: np.ndarray, y: np.ndarray, crs: Crs | None) 
     ):
         warn(f"The columns {old.x!r} and {old.y!r} differ from the geometry, which is used in their place.")
     attrs: Any = (LONGITUDE, LATITUDE) if degrees else ({}, {})
+    if crs is not None and crs.calls_northing_x:  # A geometry has the easting first in any system.
+        attrs = ({"axis": "X"}, {"axis": "Y"})
     coords: Any = {n: ("point", v, a) for n, v, a in zip(names, (x, y), attrs, strict=True)}
     return dataset.assign_coords(
         coords | ({} if crs is None else {MAPPING: ((), np.int32(0), crs.attributes())})

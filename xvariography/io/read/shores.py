@@ -17,6 +17,7 @@ from xvariography.io.read.target import Target
 from xvariography.runtime.task_warnings import warn_from_task
 
 STAND_IN = "xvariography_stand_in"  # attribute of a variable that only marks positions, and holds no data
+_OFF_THE_GRID = "None of the {} lies on the barrier's grid. Check its extent and its reference system."
 
 
 def with_barrier(source: Source, given: Any) -> Source:
@@ -41,6 +42,8 @@ def off_the_land(source: Source) -> Source:
         return source
     ashore, inland, beyond = _places(layout, axis)
     if isinstance(source.values, da.Array) and len(layout.dims_of(axis)) > 1:
+        if beyond.all():
+            raise XVariographyError(_OFF_THE_GRID.format(f"cells of {source.name!r}"))
         source = _watched(source, axis, ashore)
     elif STAND_IN not in source.array.attrs:
         _tell(source, axis, ashore & ~inland, inland, beyond)
@@ -111,9 +114,7 @@ def _tell(source: Source, axis: Axis, moved: np.ndarray, inland: np.ndarray, bey
         counts, what = np.ones(moved.shape, dtype=np.int64), f"sites of {name!r}"
     total, (moved, inland, beyond) = counts.sum(), (counts[each].sum() for each in (moved, inland, beyond))
     if beyond == total:
-        raise XVariographyError(
-            f"None of the {what} lies on the barrier's grid. Check its extent and its reference system."
-        )
+        raise XVariographyError(_OFF_THE_GRID.format(what))
     if moved + inland == total > 1 or inland == total:
         raise XVariographyError(
             f"All {what} lie on the barrier. It must be true on land: for a mask of the sea, pass sea == 0."

@@ -24,15 +24,19 @@ from xvariography.io.cf.coordinates import (
     spread,
 )
 from xvariography.io.cf.dates import Clock, holds_dates
+from xvariography.io.cf.directions import direction_attributes
 from xvariography.io.cf.markers import undeclared_marker_note
 from xvariography.io.cf.masking import masked
 from xvariography.io.cf.names import legal_name
+from xvariography.io.cf.roles import role_of
 from xvariography.io.cf.time_units import step_and_origin
-from xvariography.io.read.containers import UNNAMED, Data, as_dataset
-from xvariography.io.read.detection import AxesLike, choose_variable, resolve_axes
-from xvariography.io.read.repeats import Repeats, find_repeats, merge, merged_note
+from xvariography.io.read.containers import LEVELS, UNNAMED, Data, as_dataset
+from xvariography.io.read.detection import AxesLike, choose_variable, resolve_axes, warn_of_bare_t
+from xvariography.io.read.quality import announce_screening, screened
+from xvariography.io.read.repeats import Repeats, find_repeats, merge, merged_note, telling_apart
 from xvariography.io.read.shapes import check_points
 from xvariography.io.read.stations import MERGED, as_stations
+from xvariography.io.tables.parameters import check_one_parameter, one_parameter
 from xvariography.io.tables.wide import former_column
 
 _HEADING = "xvariography_heading_of_"  # starts the attribute that keeps the name of a renamed variable
@@ -143,24 +147,33 @@ def read_source(
     *,
     keep: Collection[str] = (),
     quiet: bool = False,
+    quality: Any = None,
 ) -> Source:
     """Read one variable. Lazy values are not computed, though lazy coordinates are.
 
     `axes` is None to detect them, what the user gave, or the `Axis` objects that a model remembers.
     Axes with one value drop out, except those named in `keep`. A caller that may yet drop axes
-    passes `quiet`, and calls `announced` when it knows which it uses.
+    passes `quiet`, and calls `announced` when it knows which it uses. `quality` is as in `variogram`.
+    It is applied and announced here, and not again when the source's dataset is read once more.
     """
     if isinstance(data, xr.DataArray):
         data = data.rename(variable) if data.name is None and variable is not None else data
         variable = variable or data.name or UNNAMED
-    dataset = former_column(as_dataset(data), variable)
-    dataset, name = _legally_named(dataset, choose_variable(dataset, variable))
+    dataset = one_parameter(former_column(as_dataset(data), variable), variable)
+    name = choose_variable(dataset, variable)
+    if LEVELS not in dataset.attrs:  # The levels of a MultiIndex become dimensions, which keep values apart.
+        check_one_parameter(dataset, name)
     check_points(dataset)
     values = dataset.variables[name]
     if not values.size or not values.ndim:
         raise XVariographyError(f"{name!r} has shape {values.shape}: too few values. Check the selection.")
     found = resolve_axes(dataset, name, axes)
-    stations = as_stations(dataset, name, found)
+    if axes is None:
+        warn_of_bare_t(dataset, name, found)
+    dataset = screened(dataset, name, quality, [key for _, key, _ in axis_coordinates(found)])
+    announce_screening(dataset, name)
+    dataset, name = _legally_named(dataset, name)
+    stations = as_stations(dataset, name, found, quality)
     if stations is not dataset:
         dataset, found = stations, resolve_axes(stations, name, found)
     dataset = _cleaned(dataset, name, found)
@@ -171,7 +184,7 @@ def read_source(
     if isinstance(values, np.ndarray) and np.isnan(np.fmax.reduce(values, axis=None)):
         raise XVariographyError(
             f"{name!r} has no valid value at a valid position. Check the selection, and its "
-            "_FillValue, missing_value and valid_range."
+            "_FillValue, missing_value, valid_range and quality flags."
         )
     return source if quiet else source.announced()
 
@@ -189,15 +202,26 @@ def _legally_named(dataset: xr.Dataset, name: str) -> tuple[xr.Dataset, str]:
 def _cleaned(dataset: xr.Dataset, name: str, axes: tuple[Axis, ...]) -> xr.Dataset:
     """The dataset with the variable masked, and its axes' coordinates decoded and in memory."""
     changed = {}
-    for _, key, _ in axis_coordinates(axes):
+    for _, key, role in axis_coordinates(axes):
         original = dataset.variables.get(key)
         if original is not None and not (key in dataset.coords and _is_ready(key, original)):
             changed[key] = collapsed(coordinate(dataset, key))
+        if role == "time" and key not in dataset.dims and _is_one_time(times := changed.get(key, original)):
+            changed[key] = times[0]  # type: ignore[index]
     if changed:
         dataset = dataset.assign_coords(changed)
     if name in dataset.coords:
         dataset = dataset.reset_coords(name) if name not in dataset.dims else dataset
-    return dataset.assign({name: masked(name, dataset.variables[name])})
+    variable = masked(name, dataset.variables[name])
+    variable.attrs |= direction_attributes(name, variable)
+    return dataset.assign({name: variable})
+
+
+def _is_one_time(times: xr.Variable | None) -> bool:
+    """Whether many rows all have one time, which then holds for the whole map."""
+    return (
+        times is not None and times.ndim == 1 and times.size > 1 and (times.values == times.values[0]).all()
+    )
 
 
 def _is_ready(name: str, variable: xr.Variable) -> bool:
@@ -237,9 +261,22 @@ def _observe(
     if valid is not None:
         gappy = [key for key in columns if finite[key] is not columns[key]]
         notes += _lost(name, variable.data, valid, gappy)
-    if (count := source._merging[1]) and not all(group.expected for group in source.repeats):
-        notes.append(merged_note(name, count, columns))
+    if count := source._merging[1]:
+        differing = _differing(source)
+        timed = any(role_of(key, dataset.variables[key]).role == "time" for key in differing)
+        if timed or not all(group.expected for group in source.repeats):
+            notes.append(merged_note(name, count, columns, differing))
     return source
+
+
+def _differing(source: Source) -> list[str]:
+    """The times and labels in which merged cells differ."""
+    found = []
+    for repeats in source.repeats:
+        dims = [source.layout.dims[position] for position in repeats.positions]
+        groups = np.searchsorted(repeats.starts, np.arange(repeats.cells[0].size), side="right")
+        found += telling_apart(source.dataset, dict(zip(dims, repeats.cells, strict=True)), groups)
+    return found
 
 
 def _columns(

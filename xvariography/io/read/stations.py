@@ -4,7 +4,7 @@ Long tables, ragged and incomplete CF layouts and stacked arrays then behave as 
 its dimensions can be inherited, left out in validation, and handled by the fast engines.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import partial
 from math import prod
@@ -20,8 +20,9 @@ from xvariography.io.cf.coordinates import axis_coordinates, collapsed, coordina
 from xvariography.io.cf.masking import masked
 from xvariography.io.cf.roles import station_label
 from xvariography.io.read.containers import LEVELS
-from xvariography.io.read.detection import resolve_axes
-from xvariography.io.read.repeats import merged_note
+from xvariography.io.read.detection import measured_variables, resolve_axes
+from xvariography.io.read.quality import screened
+from xvariography.io.read.repeats import merged_note, telling_apart
 
 MERGED = "xvariography_merged"  # attribute that counts the rows merged so far
 _LEAST_FILL = 0.05  # share of the cells that must have a row
@@ -44,7 +45,7 @@ class _Lattice:
         return np.ravel_multi_index(tuple(self.codes.values()), self.shape)  # type: ignore[return-value]
 
 
-def as_stations(dataset: xr.Dataset, name: str, axes: tuple[Axis, ...]) -> xr.Dataset:
+def as_stations(dataset: xr.Dataset, name: str, axes: tuple[Axis, ...], quality: Any = None) -> xr.Dataset:
     """The dataset with a dimension for the stations and one for the times; unchanged if that does not fit."""
     if _is_orthogonal(dataset, name, axes):
         return dataset
@@ -66,6 +67,9 @@ def as_stations(dataset: xr.Dataset, name: str, axes: tuple[Axis, ...]) -> xr.Da
     lattice = _lattice({key: column[rows] for key, column in columns.items()}, site, label)
     if lattice is None or not (label or levels or any(roles.get(dim) == "time" for dim in lattice.codes)):
         return dataset
+    for other in measured_variables(dataset):  # Flags cannot be applied once rows have been merged.
+        if other not in keys and dataset.variables[other].dtype.kind in "fiu":
+            dataset = screened(dataset, other, False if quality is False else None, list(keys), quiet=True)
     dataset = dataset.assign_coords({key: keys[key] for key in keys if key not in dataset.dims})
     return _rearranged(dataset, name, row_dims, rows, lattice)
 
@@ -146,7 +150,8 @@ def _rearranged(
             masked(key, variable, quiet=key != name) if numeric else variable.compute(), row_dims
         )
         if key == name:
-            merged = _report(name, table, rows, lattice)
+            cells = dict(zip(row_dims, np.unravel_index(rows, tuple(row_dims.values())), strict=True))
+            merged = _report(name, table, rows, lattice, partial(telling_apart, dataset, cells))
         moved = _moved(table[rows], lattice, key != name)
         if moved is not None and (key not in lattice.codes or moved.dims == (key,)):
             moved.encoding = {k: v for k, v in variable.encoding.items() if k in ("calendar", "grid_mapping")}
@@ -185,7 +190,9 @@ def _cell_means(values: np.ndarray, cells: np.ndarray, size: int) -> np.ndarray:
     return means.astype(np.float32) if values.dtype == np.float32 else means
 
 
-def _report(name: str, table: xr.Variable, rows: np.ndarray, lattice: _Lattice) -> int:
+def _report(
+    name: str, table: xr.Variable, rows: np.ndarray, lattice: _Lattice, differing: Callable[..., list[str]]
+) -> int:
     """Warn of values without a cell and of values that share one. Lazy values count as valid."""
     eager = table.chunks is None
     known: Any = ~np.isnan(table.data).reshape(len(table), -1) if eager else np.ones((len(table), 1), bool)
@@ -197,7 +204,7 @@ def _report(name: str, table: xr.Variable, rows: np.ndarray, lattice: _Lattice) 
             f"{lost} values of {name!r} with no {' or '.join(list(lattice.codes)[1:])} are left out."
         )
     if merged:
-        notes.append(merged_note(name, merged, lattice.codes))
+        notes.append(merged_note(name, merged, lattice.codes, differing(lattice.cells)))
     for note in notes:
         warn(note)
     return int(merged)

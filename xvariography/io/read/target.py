@@ -24,6 +24,7 @@ from xvariography.io.cf.dates import Clock, holds_dates
 from xvariography.io.cf.roles import text_attribute
 from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import HORIZONTAL, best, candidates
+from xvariography.io.read.forecasts import asks_for_valid_time, same_time, with_valid_time
 from xvariography.io.read.inheritance import inheritance, with_inherited
 from xvariography.io.read.matching import check_all_used, supplied_coordinates, target_dataset
 from xvariography.io.read.placement import (
@@ -126,23 +127,34 @@ def own_target(source: Source) -> Target:
 
 
 def match_space(source: Source, to: Data | Mapping[str, Any]) -> Source:
-    """The source on horizontal coordinates that the target has too: x and y if it lacks lat and lon.
+    """The source on coordinates that the target has too: x and y if it lacks lat and lon, or valid times.
 
     For detected axes only. Axes that the user or a model chose are not to be exchanged.
     """
+    target, dataset = target_dataset(to), source.dataset
+    axes = {axis.name: axis.coordinates for axis in source.layout.axes}
+    changed = _shared_plane(source, target)
+    if "time" in axes and asks_for_valid_time(target, dataset, axes["time"][0]):
+        dataset, valid = with_valid_time(dataset, axes["time"][0])
+        changed["time"] = (valid,)
+    if not changed:
+        return source
+    return read_source(dataset, source.name, axes | changed, keep=axes, quiet=bool(source.notes))
+
+
+def _shared_plane(source: Source, target: xr.Dataset) -> dict[str, tuple[str, ...]]:
+    """The axis "space" with other coordinates, if the target has those and not its own."""
     space = next((axis for axis in source.layout.axes if axis.name == "space"), None)
-    target = target_dataset(to)
     offered = {candidate.role for candidate in candidates(target) if candidate.rank[0]}
     if space is None or offered & set(space.roles) or not shares_plane(source.dataset, source.name, target):
-        return source
+        return {}
     found = candidates(source.dataset, source.name)
     for roles in HORIZONTAL:
         pair = [best(source.dataset, found, role) for role in roles if role in offered]
         names = tuple(candidate.name for candidate in pair if candidate is not None)
         if len(names) == 2:
-            axes = {axis.name: axis.coordinates for axis in source.layout.axes} | {"space": names}
-            return read_source(source.dataset, source.name, axes, keep=axes, quiet=bool(source.notes))
-    return source
+            return {"space": names}
+    return {}
 
 
 def read_target(to: Data | Mapping[str, Any], source: Source, *, areas: bool = False) -> Target:
@@ -155,6 +167,9 @@ def read_target(to: Data | Mapping[str, Any], source: Source, *, areas: bool = F
         raise XVariographyError("Only krige takes polygons as its target. Give points or a grid.")
     lazy = {str(d): c for v in dataset.variables.values() for d, c in v.chunksizes.items()}
     names = supplied_coordinates(dataset, source, converted)
+    for _, name, role in axis_coordinates(source.layout.axes):
+        if role == "time" and name in names:
+            dataset, names[name] = same_time(dataset, names[name], source.dataset, name)
     given = {name: target_coordinate(dataset, own, name, source) for name, own in names.items()}
     inherited, axes = inheritance(source, given)
     own_dims = [str(dim) for variable in given.values() for dim in variable.dims]

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,13 @@ import xarray as xr
 
 from xvariography.errors import XVariographyError, warn
 from xvariography.io.cf.date_text import DateOrder
-from xvariography.io.cf.roles import UNREAD, is_label_name
+from xvariography.io.cf.roles import UNREAD, is_label_name, role_of
 from xvariography.io.read.detection import measured_variables
 from xvariography.io.tables.delimited import read_rows, sniff
 from xvariography.io.tables.frames import frame_dataset, split_heading
 from xvariography.io.tables.geoeas import TRIMMING_LIMITS, is_geoeas, read_geoeas
 from xvariography.io.tables.number_text import decimal_mark, marks_shown, plain, to_numbers
+from xvariography.io.tables.odv import MONTH_FIRST, plain_table
 from xvariography.io.tables.wide import dated_heading
 
 _MARKS = (
@@ -72,6 +73,9 @@ def read_table(content: bytes, options: TableOptions) -> xr.Dataset:
     )
     text, trim = text.rstrip("\x1a"), options.trim
     unread: dict[str, str] = {}
+    if spreadsheet := plain_table(text):
+        order = options.date_order or ("mdy" if MONTH_FIRST in text.lower() else None)
+        text, options = spreadsheet, replace(options, separator="\t", date_order=order)
     if is_geoeas(text):
         frame, trim = read_geoeas(text), trim or TRIMMING_LIMITS
     else:
@@ -86,6 +90,9 @@ def read_table(content: bytes, options: TableOptions) -> xr.Dataset:
         variable = dataset.variables.get(split_heading((dated_heading(heading) or [heading])[0])[0])
         if variable is not None and variable.dtype == object:
             variable.attrs[UNREAD] = problem
+    if spreadsheet:  # Its profiles go down in depth, or else in pressure, and both come before the rest.
+        levels = [name for name, v in dataset.variables.items() if role_of(name, v).role == "vertical"]
+        dataset = dataset.set_coords(levels[:1])
     if trim is not None:
         measured = (dataset[name] for name in measured_variables(dataset) if dataset[name].dtype != object)
         dataset = dataset.assign({v.name: v.where((v >= trim[0]) & (v < trim[1])) for v in measured})

@@ -19,7 +19,7 @@ from xvariography.io.cf.date_text import (
     time_of_day,
 )
 from xvariography.io.cf.dates import decode_times
-from xvariography.io.cf.roles import is_label, role_by_name, role_of, units_of
+from xvariography.io.cf.roles import is_label, role_by_name, role_of, units_in_brackets, units_of
 from xvariography.io.tables.angles import parse_angles, with_hemispheres
 from xvariography.io.tables.wide import DATE_HEADINGS, lengthened
 
@@ -41,7 +41,8 @@ def split_heading(heading: Any) -> tuple[str, dict[str, str]]:
     match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", text)
     if match is None:
         return text.replace("/", "_"), {}  # NetCDF allows no slash in a name
-    return match[1].replace("/", "_"), {"units": match[2].strip(), "long_name": text}
+    units = units_in_brackets(match[1], match[2].strip())
+    return match[1].replace("/", "_"), {"long_name": text} | ({} if units is None else {"units": units})
 
 
 def frame_dataset(frame: pd.DataFrame, date_order: DateOrder | None = None) -> xr.Dataset:
@@ -131,16 +132,43 @@ def _assemble_time(variables: dict[str, xr.Variable]) -> list[str]:
     if not dated and "year" in parts and {"month", "doy"} & parts.keys():
         dated = ["datetime" if "time" in variables else "time"]
         variables[dated[0]] = xr.Variable("point", _calendar_dates(values))
-    if len(dated) != 1:
-        return []
-    dates = variables[dated[0]].values
-    if ((dates == dates.astype("M8[D]")) | np.isnat(dates)).all():
-        seconds = sum((values[part] * size for part, size in _SECONDS.items() if part in values), 0.0)
-        clocks = [n for n, v in variables.items() if v.dtype == object and any(map(_is_clock, v.values[:50]))]
-        elapsed = _clock_times(clocks[0], variables.pop(clocks[0])) if len(clocks) == 1 else None
-        dates = dates + (np.rint(seconds * 1e6).astype("m8[us]") if elapsed is None else elapsed)
-        variables[dated[0]] = xr.Variable("point", dates)
-    return list(parts.values())
+    clocks = [n for n, v in variables.items() if v.dtype == object and any(map(_is_clock, v.values[:50]))]
+    hours = [name for name in numeric.values() if re.search(r"(^|[ _])(hour|hr)[ _]|[ _]hour$", name.lower())]
+    used = list(parts.values()) if len(dated) == 1 else []
+    for name in dated:
+        dates = variables[name].values
+        if not ((dates == dates.astype("M8[D]")) | np.isnat(dates)).all():
+            continue
+        alone = len(dated) == 1 and len(clocks) == 1
+        paired = clocks if alone else [key for key in clocks + hours if _qualifier(key) == _qualifier(name)]
+        if paired and paired[0] in clocks:
+            clocks = [key for key in clocks if key != paired[0]]
+            elapsed = _clock_times(paired[0], variables.pop(paired[0]))
+        else:
+            own = {"hour": variables[paired[0]].values} if paired else values if len(dated) == 1 else {}
+            seconds = sum((own[part] * size for part, size in _SECONDS.items() if part in own), 0.0)
+            elapsed, used = np.rint(seconds * 1e6).astype("m8[us]"), used + paired[:1]
+        variables[name] = xr.Variable("point", dates + elapsed)
+    return used
+
+
+def _qualifier(name: str) -> set[str]:
+    """What "Date GMT" and "Time GMT" have in common, and "Date Local" has not."""
+    return set(re.findall(r"[^\W_]+", re.sub("date|time|day|hour|hr", " ", name.lower())))
+
+
+def counts_time(name: str, values: np.ndarray, places: dict[Any, np.ndarray]) -> bool:
+    """Whether a column t or T is time. `places` are the table's positions, by role.
+
+    It is if the rows are in its order, or if the same sites come back at each of its values. A small t is
+    also time beside x and y, or in whole steps.
+    """
+    rows = pd.DataFrame(places | {"time": values}).dropna()
+    times = rows["time"]
+    if name == "t" and ("x" in places or (times % 1 == 0).all()):
+        return True
+    sites, cells = len(rows.drop_duplicates(list(places))), len(rows.drop_duplicates())
+    return times.is_monotonic_increasing or (sites < cells and sites * times.nunique() <= 2 * cells)
 
 
 def _calendar_dates(values: dict[str, np.ndarray]) -> np.ndarray:

@@ -105,7 +105,7 @@ def _rebuilt(dataset: xr.Dataset, header: dict[str, Any]) -> State:
         return kind(**{field.name: stored(field.name) for field in fields(kind)})
 
     name, stations, times = header["variable"], stored("stations"), stored("times")
-    panel = read_panel(dataset[name], name, header["axes"], header["classes"])
+    panel = read_panel(dataset[name], name, header["axes"], header["classes"], quality=False)
     panel = replace(panel, stations=stations, times=times, running=stored("running"))
     record = replace(panel.record(stored("design")), design=stored("design"), values=stored("values"))
     gauged = Gauged(record, built(Hyperparameters), built(Moments), stored("history").tolist())
