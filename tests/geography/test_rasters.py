@@ -62,7 +62,7 @@ def test_dated_files_are_a_series(tmp_path, names, second):
 
 def test_numbers_of_tiles_and_dates_of_different_things_are_no_times(tmp_path):
     tiles = [save(tmp_path / "dem_2001.tif"), save(tmp_path / "dem_2002.tif", column=8)]
-    assert xv.open_data(tiles).dem.shape == (6, 16)
+    assert xv.open_data(tiles, crs=25832).dem.shape == (6, 16)
     layers = [save(tmp_path / "soil_2001-05-01.tif"), save(tmp_path / "cover_2010-05-01.tif")]
     assert "time" not in xv.open_data(layers).dims
 
@@ -72,6 +72,13 @@ def test_dated_bands_are_a_series(tmp_path):
         tmp_path / "rain.tif", np.stack([FIELD, FIELD + 1]), descriptions=("2020-01-02", "2020-01-01")
     )
     assert xv.open_data(path).rain.sel(time="2020-01-01")[0, 0] == 1
+
+
+def test_the_times_that_gdal_took_from_netcdf_are_read(tmp_path):
+    tags = {"NETCDF_DIM_EXTRA": "{time}", "NETCDF_DIM_time_DEF": "{2,6}", "NETCDF_DIM_time_VALUES": "{0,1}"}
+    tags["time#units"] = "days since 2020-01-01"
+    path = save(tmp_path / "rain.tif", np.stack([FIELD, FIELD + 1]), **tags)
+    assert xv.open_data(path).rain.sel(time="2020-01-02")[0, 0] == 1
 
 
 def test_a_band_that_another_program_picked_opens(tmp_path):

@@ -99,3 +99,13 @@ def test_an_odv_spreadsheet_opens_with_its_stations_and_flags(text, tmp_path):
         source = read_source(data, "Temp")
     assert [axis.name for axis in source.layout.axes] == ["space", "height", "time"]
     xr.testing.assert_equal(source.array.variable, xr.Variable(source.array.dims, [[8.5, np.nan], [7.5, 7]]))
+
+
+def test_an_agency_table_as_a_spreadsheet_saves_it(tmp_path):
+    text = "Site Name|Lat （y）|Lon （x）|Depth (m)|Date GMT|Time GMT|v\n"
+    text += "Old Mill Pond|50|5|2 m|44391|10:00|1.5\n"
+    (tmp_path / "a.txt").write_text(text.replace("|", "\t"), encoding="utf-8")
+    with pytest.warns(xv.XVariographyWarning, match="spreadsheet's dates"):
+        data = xv.open_data(tmp_path / "a.txt")
+    assert (data.Lat.item(), data.Depth.item()) == (50, 2)
+    assert data["Date GMT"].values[0] == np.datetime64("2021-07-14T10")

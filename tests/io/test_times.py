@@ -63,6 +63,7 @@ def test_a_forecast_as_the_target_is_estimated_at_its_valid_times():
 def wrf(speed=0.0, suffix=""):
     step, row, column = np.mgrid[:3, :4, :4]
     dims = ("Time", "south_north", "west_east")
+    column = column + (row + speed * step) / 8  # a grid that is turned, and whose cells land on one another
     return xr.Dataset(
         {
             "T2": (dims, 300.0 + step),
@@ -75,7 +76,7 @@ def wrf(speed=0.0, suffix=""):
 
 @pytest.mark.parametrize("data", [wrf(), wrf(speed=1), wrf(suffix="_M")], ids=["fixed", "moving", "met_em"])
 def test_wrf_gives_a_map_for_each_of_its_times(data):
-    result = xv.krige(data, "T2", to={"lat": [32.0], "lon": [-89.0]}, model=MODEL)
+    result = xv.krige(data, "T2", to={"lat": [32.0], "lon": [-88.75]}, model=MODEL)
     np.testing.assert_allclose(result.T2.values.ravel(), [300, 301, 302])
     assert result.Times.values[1] == np.datetime64("2010-06-01T03")
 
@@ -95,7 +96,9 @@ def test_a_terrain_file_of_wrf_has_no_time():
 
 def test_merged_times_are_named():
     with pytest.warns(xv.XVariographyWarning, match="They differ in Times"):
-        read_source(wrf(speed=1), "T2", {"space": ("XLAT", "XLONG")})
+        source = read_source(wrf(speed=1), "T2", {"space": ("XLAT", "XLONG")})
+    with pytest.warns(xv.XVariographyWarning, match="pooled into one map"):
+        read_target({"lat": [32.0], "lon": [-89.0]}, source)
 
 
 def test_each_date_is_paired_with_its_own_time_and_utc_is_preferred():

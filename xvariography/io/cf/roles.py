@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Hashable
+from functools import lru_cache
 from typing import NamedTuple
 
 import xarray as xr
@@ -130,6 +131,7 @@ def role_of(name: Hashable, variable: xr.Variable, is_coordinate: bool = True) -
     return Evidence("other")
 
 
+@lru_cache(maxsize=4096)  # A wide table's names are compared with one another.
 def name_key(name: Hashable) -> str:
     """A name in small letters, with underscores between its words."""
     return re.sub(r"[\s.-]+", "_", str(name).strip().lower())

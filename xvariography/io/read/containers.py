@@ -80,10 +80,9 @@ def _with_wrf_times(dataset: xr.Dataset) -> xr.Dataset:
         return dataset
     if all(text.startswith("0000") for text in texts.flat):
         return dataset.drop_vars("Times")
-    texts = np.array([text[:10] + " " + text[11:].replace("_", ":") for text in texts.flat]).reshape(
-        texts.shape
-    )
-    return dataset.drop_vars("Times").assign_coords(Times=(times.dims[:1], parse_dates("Times", texts)))
+    spelled = [f"{text[:10]} {text[11:].replace('_', ':')}" for text in texts.flat]
+    dates = parse_dates("Times", spelled).reshape(texts.shape)
+    return dataset.drop_vars("Times").assign_coords(Times=(times.dims[:1], dates))
 
 
 def _without_multiindex(dataset: xr.Dataset) -> xr.Dataset:

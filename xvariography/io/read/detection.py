@@ -163,9 +163,7 @@ def best(dataset: xr.Dataset, found: Sequence[Candidate], role: Role) -> Candida
     if not able:
         return None
     able = [c for c in able if c.rank == max(candidate.rank for candidate in able)]
-    if (
-        role == "time"
-    ):  # Of a local time and its twin in UTC, and of a forecast's two times, the second counts.
+    if role == "time":  # UTC goes before local time, and a forecast's valid time before its start.
         able = [c for c in able if re.search("utc|gmt|^valid", c.name.lower())] or able
     first, *rivals = able
     if first.rank[1] and not all(

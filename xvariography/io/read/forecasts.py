@@ -16,7 +16,7 @@ from xvariography.io.read.detection import candidates
 # By CF standard name, the usual names of each.
 _NAMES = {
     "forecast_reference_time": r"(forecast_)?(ref|reference|init|initial|issue|run|base)_?(time|date)",
-    "forecast_period": r"step|(forecast_)?(period|hour)|lead(_?time)?|prediction_timedelta",
+    "forecast_period": r"step|forecast_(period|hour)|lead(_?time)?|prediction_timedelta",
     "time": r"valid(ity)?_?(time|date)",
 }
 
@@ -28,7 +28,8 @@ def _is(kind: str, name: Hashable, variable: xr.Variable) -> bool:
 
 def _step(dataset: xr.Dataset) -> str | None:
     for name, variable in dataset.variables.items():
-        if _is("forecast_period", name, variable) and quantity_of(units_of(variable)) == "time":
+        lasting = variable.ndim < 2 and quantity_of(units_of(variable)) == "time"
+        if lasting and _is("forecast_period", name, variable):
             return str(name)
     return None
 
@@ -47,8 +48,9 @@ def with_valid_time(dataset: xr.Dataset, time: str) -> tuple[xr.Dataset, str]:
     if time not in dataset.variables or not (time == _step(dataset) or _is_start(dataset, time)):
         return dataset, time
     for name, variable in dataset.variables.items():
-        named = _is("time", name, variable) or (name == "time" != time and not _is_start(dataset, "time"))
-        if named and name != time and holds_dates(variable):
+        if name == time or not holds_dates(variable):
+            continue
+        if _is("time", name, variable) or (name == "time" and not _is_start(dataset, "time")):
             return dataset, str(name)
     step = _step(dataset)
     if step is None or dataset.variables[time].dtype.kind != "M":

@@ -1,14 +1,15 @@
 """What a target takes over from the source, such as the times of a grid that has none."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 
 import xarray as xr
 
-from xvariography.errors import XVariographyError
+from xvariography.errors import XVariographyError, warn
 from xvariography.geometry.axes import HORIZONTAL_ROLES, Axis
 from xvariography.io.cf.coordinates import axis_coordinates, listed
 from xvariography.io.cf.grid_mappings import is_mapping
 from xvariography.io.cf.roles import text_attribute
+from xvariography.io.read.detection import candidates
 from xvariography.io.read.source import Source
 
 
@@ -16,12 +17,7 @@ def inheritance(source: Source, given: Mapping[str, xr.Variable]) -> tuple[tuple
     """The source's dimensions that stay, and the axes that are given or vary only along those."""
     dims_of = {name: set(source.dataset[name].dims) for name in source.layout.coordinates}
     replaced = {dim for name in given for dim in dims_of[name]}
-    # A nest that moves has a whole map of positions at each time. Its times stay, as a fixed one's do.
-    roles = {name: role for _, name, role in axis_coordinates(source.layout.axes)}
-    mapped = {dim for name in given if roles[name] in HORIZONTAL_ROLES for dim in dims_of[name]}
-    for name, along in dims_of.items():
-        if roles[name] == "time" and name not in given and len(along) == 1 and len(mapped - along) > 1:
-            replaced -= along
+    replaced -= _times_of_a_nest(source, given)
     axes = []
     for axis in source.layout.axes:
         lacking = [name for name in axis.coordinates if name not in given and dims_of[name] & replaced]
@@ -33,6 +29,24 @@ def inheritance(source: Source, given: Mapping[str, xr.Variable]) -> tuple[tuple
                 f"{listed(lacking)}. Add it to the target."
             )
     return tuple(dim for dim in source.layout.dims if dim not in replaced), tuple(axes)
+
+
+def _times_of_a_nest(source: Source, given: Mapping[str, xr.Variable]) -> set[Hashable]:
+    """A nest that moves has a whole map of positions at each time. Its times stay, as a fixed one's do."""
+    roles = {name: role for _, name, role in axis_coordinates(source.layout.axes)}
+    mapped = {dim for name in given if roles[name] in HORIZONTAL_ROLES for dim in source.dataset[name].dims}
+    if len(mapped) < 3 or any(roles[name] == "time" for name in given):
+        return set()
+    found = candidates(source.dataset, source.name)
+    times = [c for c in found if c.role == "time" and len(c.dims) == 1 and c.dims[0] in mapped]
+    if on_an_axis := [time for time in times if time.name in roles]:
+        return set(on_an_axis[0].dims)
+    if times and source.dataset.sizes[times[0].dims[0]] > 1:
+        warn(
+            f"The grid moves with {times[0].name!r}, which is on no axis, so all its times are pooled into "
+            "one map. For a map per time, give the model a time axis or select one time."
+        )
+    return set()
 
 
 def with_inherited(

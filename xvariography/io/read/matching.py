@@ -65,10 +65,9 @@ def supplied_coordinates(dataset: xr.Dataset, source: Source, converted: Mapping
     wanted = axis_coordinates(source.layout.axes)
     for _, name, role in wanted:
         own = spelled(dataset, name) if role == "other" else name
-        if role in ("latitude", "longitude") and _is_rotated(dataset, own) > _is_rotated(
-            source.dataset, name
-        ):
-            continue
+        displaced = _is_rotated(dataset, own) and not _is_rotated(source.dataset, name)
+        if displaced and role in ("latitude", "longitude"):
+            continue  # The target's true positions are found by their role.
         if own in dataset.variables or (own in dataset.dims and name not in source.dataset.variables):
             names[name] = own
     names |= converted

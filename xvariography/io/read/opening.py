@@ -97,14 +97,15 @@ def open_data(
     files = dict.fromkeys(file for pattern in patterns for file in matching_files(pattern))
     if not files:
         raise XVariographyError("The list of files is empty.")
-    parts = [_open_one(file, chunks, group, options) for file in files]
+    parts = opened = [_open_one(file, chunks, group, options) for file in files]
+    if len(opened) > 1 and all(_engine(file) == "raster" for file in files):
+        parts = arranged(opened, list(files))
     if crs is not None:
         parts = [_with_crs(part, crs) for part in parts]
-    if len(parts) == 1:
+    if len(opened) == 1:
         return parts[0]
-    rasters = all(_engine(file) == "raster" for file in files)
-    combined = combine(arranged(parts, list(files)) if rasters else parts)
-    combined.set_close(lambda: [part.close() for part in parts])  # type: ignore[arg-type,func-returns-value]
+    combined = combine(parts)
+    combined.set_close(lambda: [part.close() for part in opened])  # type: ignore[arg-type,func-returns-value]
     return combined
 
 

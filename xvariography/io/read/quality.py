@@ -19,6 +19,7 @@ from xvariography.runtime.task_warnings import warn_from_task
 
 # Attribute of a variable whose flags have been applied. It holds what the user has yet to be told.
 _SCREENED = "xvariography_screened"
+_ADVICE = "Choose the flags to keep with quality= (--quality), or keep all with quality=False."
 
 
 @dataclass(frozen=True)
@@ -63,17 +64,15 @@ class _Screen:
             if rule.wanted:
                 continue
             if count:
+                amount = count if counted else "Some"
                 notes.append(
-                    f"{count if counted else 'Some'} values of {self.name!r} are left out, since "
-                    f"{rule.flags.name!r} calls them bad. Choose the flags to keep with quality= "
-                    "(--quality), or keep all with quality=False."
+                    f"{amount} values of {self.name!r} are left out: {rule.flags.name!r} calls them bad."
                 )
             elif len(codes) > 1 and not rule.flags.table and not any(map(rule.flags.meanings, codes)):
                 notes.append(
-                    f"Nothing says what the flags in {rule.flags.name!r} mean, so they leave out no value of "
-                    f"{self.name!r}. Choose the flags to keep with quality= (--quality), or pass False."
+                    f"Nothing says what the flags in {rule.flags.name!r} mean, so they are not used."
                 )
-        return values, " ".join(notes)
+        return values, " ".join([*notes, _ADVICE]) if notes else ""
 
 
 def screened(

@@ -42,30 +42,30 @@ def open_raster(path: Path, chunks: Any, missing: Sequence[str | float] = ()) ->
             raise XVariographyError(
                 "It is a TIFF image with no position on a map. Georeference it with GDAL."
             )
-        raster = rioxarray.open_rasterio(path, masked=True, chunks=chunks, cache=False, driver="GTiff")
+        raster = rioxarray.open_rasterio(
+            path, masked=True, chunks=chunks, cache=False, decode_times=False, driver="GTiff"
+        )
     close, raster = raster.close, raster.drop_attrs(deep=False)
     if missing:  # Like the file's own mark of no data, these are stored numbers.
         markers = pd.to_numeric(pd.Series(missing, dtype=object), errors="coerce")
         raster = raster.where(~raster.isin(markers.to_numpy(dtype=raster.dtype)))
-    if any(scale != 1 for scale in scales) or any(offsets):
-        raster = raster * xr.Variable("band", list(scales)) + xr.Variable("band", list(offsets))
+    if any(factor != 1 for factor in scales) or any(offsets):
+        dims, shape = raster.dims[:-2], raster.shape[:-2]
+        scale, offset = (xr.Variable(dims, np.reshape(numbers, shape)) for numbers in (scales, offsets))
+        raster = raster * scale + offset
     raster.encoding = {"grid_mapping": MAPPING}
 
     def band(index: Any, unit: str | None) -> xr.DataArray:
-        return raster.isel(band=index, drop=True).assign_attrs({"units": unit} if unit else {})
+        return _in_units(raster.isel(band=index, drop=True), unit)
 
     contents = json.loads(tags.get(CONTENTS_TAG, "{}"))
     labels = dated([text or "" for text in descriptions], [None] * len(descriptions))
-    if contents and _still_true(contents, descriptions):
+    if "band" not in raster.dims:  # GDAL made it from NetCDF, and its tags give the bands their dimensions.
+        dataset = xr.Dataset({_stem(path, raster): _in_units(raster, units[0])})
+    elif contents and _still_true(contents, descriptions):
         dataset = _as_written(raster, contents)
     elif all(date is not None for _, date in labels) and len(set(labels)) == len(labels):
-        series = {}
-        for name in dict.fromkeys(name for name, _ in labels):
-            own = sorted((date, number) for number, (other, date) in enumerate(labels) if other == name)
-            times, bands = map(list, zip(*own, strict=True))
-            array = band(bands, units[bands[0]]).rename(band="time").assign_coords(time=times)
-            series[name or _stem(path, raster)] = array
-        dataset = xr.Dataset(dict(zip(series, xr.align(*series.values(), join="outer"), strict=True)))
+        dataset = _as_series(raster, [(name or _stem(path, raster), date) for name, date in labels], units)
     elif all(descriptions) and len(set(descriptions)) == len(descriptions):
         dataset = xr.Dataset({name: band(index, units[index]) for index, name in enumerate(descriptions)})
     elif len(descriptions) == 1:
@@ -134,15 +134,29 @@ def _stem(path: Path, raster: xr.DataArray) -> str:
     return "value" if path.stem in raster.coords else path.stem
 
 
+def _in_units(array: xr.DataArray, unit: str | None) -> xr.DataArray:
+    return array.assign_attrs({"units": unit} if unit else {})
+
+
+def _as_series(
+    raster: xr.DataArray, labels: list[tuple[str, Any]], units: Sequence[str | None]
+) -> xr.Dataset:
+    """A variable in time for each name among the bands' names and dates."""
+    raster, series = raster.assign_coords(band=[date for _, date in labels]).rename(band="time"), []
+    for name in dict.fromkeys(name for name, _ in labels):
+        bands = [number for number, (own, _) in enumerate(labels) if own == name]
+        series.append(_in_units(raster[bands], units[bands[0]]).sortby("time").to_dataset(name=name))
+    return xr.merge(series, join="outer", compat="override")
+
+
 def _still_true(contents: dict[str, Any], descriptions: Sequence[str | None]) -> bool:
     """Whether the bands are those that we wrote. Other programs keep our tag when they pick some."""
     names: list[str] = []
     for name, entry in contents["variables"].items():
         names += [name] * int(np.prod(list(entry["sizes"].values())))
-    pairs = zip(names, descriptions, strict=False)
-    return len(names) == len(descriptions) and all(
-        f"{text or name} ".startswith(f"{name} ") for name, text in pairs
-    )
+    if len(names) != len(descriptions):
+        return False
+    return all(not text or text.startswith(name) for name, text in zip(names, descriptions, strict=True))
 
 
 def _as_written(raster: xr.DataArray, contents: dict[str, Any]) -> xr.Dataset:

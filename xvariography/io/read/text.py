@@ -11,7 +11,7 @@ import xarray as xr
 
 from xvariography.errors import XVariographyError, warn
 from xvariography.io.cf.date_text import DateOrder
-from xvariography.io.cf.roles import UNREAD, is_label_name, role_of
+from xvariography.io.cf.roles import UNREAD, is_label_name, name_key, role_of
 from xvariography.io.read.detection import measured_variables
 from xvariography.io.tables.delimited import read_rows, sniff
 from xvariography.io.tables.frames import frame_dataset, split_heading
@@ -102,7 +102,7 @@ def read_table(content: bytes, options: TableOptions) -> xr.Dataset:
 def _with_serial_dates(frame: pd.DataFrame) -> pd.DataFrame:
     """A "date" column that a spreadsheet left as its own day numbers, of 1927 to 2036, as dates."""
     for index, (heading, column) in enumerate(list(frame.items())):
-        numeric = str(heading).lower() in ("date", "datetime") and column.dtype.kind in "fi"
+        numeric = re.search(r"(^|_)date(time)?(_|$)", name_key(heading)) and column.dtype.kind in "fi"
         if numeric and 10_000 <= column.min() <= column.max() < 50_000:
             dates = pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")
             frame.isetitem(index, dates.to_numpy())
@@ -156,6 +156,8 @@ def _read_delimited(text: str, options: TableOptions) -> tuple[pd.DataFrame, dic
     unread = {}
     for index, column in cells.items():
         heading, codes = frame.columns[index], texts[index][0]
+        if units := split_heading(heading)[1].get("units"):  # Cells may repeat the units of their heading.
+            column = column.str.replace(rf"(?<=\d) ?{re.escape(units)}$", "", regex=True)
         absent = column.str.lower().isin(_MISSING).to_numpy()
         numbers = np.full(column.size, np.nan)
         if not is_label_name(heading):

@@ -59,7 +59,7 @@ def _rows(lines: list[str], separator: str) -> list[tuple[int, list[str]]]:
     return [(line, row) for line, row in rows if any(row)]
 
 
-def _layout(lines: list[str], separator: str) -> tuple[tuple[int, float], Dialect] | None:
+def _layout(lines: list[str], separator: str) -> tuple[tuple[bool, int, float], Dialect] | None:
     rows = _rows(lines, separator)
     cells = pd.Series(sorted({cell for _, row in rows for cell in row}), dtype=object)
     numeric = set(cells[is_number(plain(cells))]) if cells.size else set()
@@ -89,7 +89,8 @@ def _layout(lines: list[str], separator: str) -> tuple[tuple[int, float], Dialec
     fitting = sum(len(row) == len(headings) for row in body) / max(len(body), 1)
     shown = pd.Series([cell for row in body for cell in row if cell in numeric], dtype=object)
     dialect = Dialect(separator, headings, skip, marks_shown(plain(shown)) if shown.size else set())
-    return (_named(headings), fitting), dialect
+    # Blanks cut "Date Local" into a word that names a coordinate, but then the rows do not fit.
+    return (_named(headings) > 0 and fitting > 0.5, _named(headings), fitting), dialect
 
 
 def _heads_dates(row: list[str], numeric: set[str]) -> bool:

@@ -32,12 +32,13 @@ _DATE_PARTS = {
     "minute": ("minute",),
     "second": ("second",),
 }
+_BRACKETS = str.maketrans("（）［］", "()[]")
 _SECONDS = {"hour": 3600, "minute": 60, "second": 1}
 
 
 def split_heading(heading: Any) -> tuple[str, dict[str, str]]:
     """The name and attributes in a heading such as "Altitude (m)" or "PM10 [µg/m³]"."""
-    text = " ".join(str(heading).split())
+    text = " ".join(str(heading).translate(_BRACKETS).split())
     match = re.fullmatch(r"(.+?)\s*[(\[]([^()\[\]]+)[)\]]", text)
     if match is None:
         return text.replace("/", "_"), {}  # NetCDF allows no slash in a name

@@ -8,7 +8,7 @@ from xvariography.io.cf.roles import role_by_name
 from xvariography.io.tables.frames import split_heading
 
 MONTH_FIRST = "mon/day/yr"
-_HEADER = r'(?mi)^"?Cruise(?::[^\t;,\n]*)?"?([\t;,]) *"?Station\b.*'
+_HEADER = r'(?mi)^"?Cruise(?::[^\t;,\n]*)?"? *([\t;,]) *"?Station\b.*'
 _SIGNS = rf"(?i)yyyy-mm-dd|{MONTH_FIRST}|QV:|\bQF\b"
 _TIMES = {r"yyyy-mm-dd.*|mon/day/yr": "date", r"hh:mm(:ss)?": "time"}
 
@@ -36,7 +36,7 @@ def _repeat_stations(rows: list[list[str]], headings: list[str]) -> None:
     further, width = [], len(headings)
     for number, row in enumerate(rows):
         row += [""] * (len(headings) - len(row))
-        if number and not row[1] and not row[latitude]:
+        if number and not row[1] and not row[latitude] and any(row[2:]):
             further.append(number)
             width = min(width, next(column for column, cell in enumerate(row) if cell))
     for number in further:
@@ -49,7 +49,7 @@ def _headings(given: list[str]) -> list[str]:
     headings: list[str] = []
     for heading in given:
         heading = re.sub(r":(METAVAR|PRIMARYVAR|FLOAT|DOUBLE|INTEGER|SHORT|BYTE|TEXT).*", "", heading)
-        if flags := re.fullmatch(r"Q[VF](?::(\w+))?(?::(.+))?", heading):
+        if flags := re.fullmatch(r"Q[VF](?::(\w+))?(?::(.+))?", heading, re.IGNORECASE):
             heading = f"{split_heading(flags[2] or headings[-1])[0]}_qc [{flags[1] or 'ODV'}]"
         elif heading.lower().startswith("time_iso8601"):
             heading = "time"
