@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -11,12 +11,13 @@ import xarray as xr
 
 from xvariography.errors import XVariographyError, warn
 from xvariography.io.cf.date_text import DateOrder
-from xvariography.io.cf.roles import UNREAD, is_label_name
+from xvariography.io.cf.roles import UNREAD, is_label_name, name_key, role_of
 from xvariography.io.read.detection import measured_variables
 from xvariography.io.tables.delimited import read_rows, sniff
 from xvariography.io.tables.frames import frame_dataset, split_heading
 from xvariography.io.tables.geoeas import TRIMMING_LIMITS, is_geoeas, read_geoeas
 from xvariography.io.tables.number_text import decimal_mark, marks_shown, plain, to_numbers
+from xvariography.io.tables.odv import MONTH_FIRST, plain_table
 from xvariography.io.tables.wide import dated_heading
 
 _MARKS = (
@@ -72,6 +73,9 @@ def read_table(content: bytes, options: TableOptions) -> xr.Dataset:
     )
     text, trim = text.rstrip("\x1a"), options.trim
     unread: dict[str, str] = {}
+    if spreadsheet := plain_table(text):
+        order = options.date_order or ("mdy" if MONTH_FIRST in text.lower() else None)
+        text, options = spreadsheet, replace(options, separator="\t", date_order=order)
     if is_geoeas(text):
         frame, trim = read_geoeas(text), trim or TRIMMING_LIMITS
     else:
@@ -86,6 +90,9 @@ def read_table(content: bytes, options: TableOptions) -> xr.Dataset:
         variable = dataset.variables.get(split_heading((dated_heading(heading) or [heading])[0])[0])
         if variable is not None and variable.dtype == object:
             variable.attrs[UNREAD] = problem
+    if spreadsheet:  # Its profiles go down in depth, or else in pressure, and both come before the rest.
+        levels = [name for name, v in dataset.variables.items() if role_of(name, v).role == "vertical"]
+        dataset = dataset.set_coords(levels[:1])
     if trim is not None:
         measured = (dataset[name] for name in measured_variables(dataset) if dataset[name].dtype != object)
         dataset = dataset.assign({v.name: v.where((v >= trim[0]) & (v < trim[1])) for v in measured})
@@ -95,7 +102,7 @@ def read_table(content: bytes, options: TableOptions) -> xr.Dataset:
 def _with_serial_dates(frame: pd.DataFrame) -> pd.DataFrame:
     """A "date" column that a spreadsheet left as its own day numbers, of 1927 to 2036, as dates."""
     for index, (heading, column) in enumerate(list(frame.items())):
-        numeric = str(heading).lower() in ("date", "datetime") and column.dtype.kind in "fi"
+        numeric = re.search(r"(^|_)date(time)?(_|$)", name_key(heading)) and column.dtype.kind in "fi"
         if numeric and 10_000 <= column.min() <= column.max() < 50_000:
             dates = pd.to_datetime(column, unit="D", origin="1899-12-30").dt.round("s")
             frame.isetitem(index, dates.to_numpy())
@@ -149,6 +156,8 @@ def _read_delimited(text: str, options: TableOptions) -> tuple[pd.DataFrame, dic
     unread = {}
     for index, column in cells.items():
         heading, codes = frame.columns[index], texts[index][0]
+        if units := split_heading(heading)[1].get("units"):  # Cells may repeat the units of their heading.
+            column = column.str.replace(rf"(?<=\d) ?{re.escape(units)}$", "", regex=True)
         absent = column.str.lower().isin(_MISSING).to_numpy()
         numbers = np.full(column.size, np.nan)
         if not is_label_name(heading):
