@@ -14,7 +14,7 @@ from distributed import Client
 import xvariography as xv
 from tests.cli.support import MODEL, cube, error_of, run, start
 from tests.kriging.test_tiles import ON_GLOBE, globe, tiled
-from xvariography.io.write.staging import Stage
+from xvariography.io.write.staging import Staging
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 FILL = "fill in.nc --var heat --model model.json --chunks time=2 -o out.nc"
@@ -105,14 +105,14 @@ def test_a_large_source_in_memory_stays_out_of_the_graph(cluster, tmp_path):
 
 
 def test_a_worker_may_be_killed_mid_run(cluster, expected, monkeypatch):
-    victim, save = cluster.workers[-1], Stage.save
+    victim, save = cluster.workers[-1], Staging.save
 
     def save_and_kill(stage, number, blocks):
         save(stage, number, blocks)
         if len(stage.finished()) == 4:
             victim.kill()
 
-    monkeypatch.setattr(Stage, "save", save_and_kill)
+    monkeypatch.setattr(Staging, "save", save_and_kill)
     monkeypatch.setattr("xvariography.engine.graph.builder._MOST_INLINE", 100)  # sent data must survive
     run(f"{FILL} --scheduler {cluster.address} --workers 2")
     assert victim.wait(timeout=10) != 0
@@ -121,7 +121,7 @@ def test_a_worker_may_be_killed_mid_run(cluster, expected, monkeypatch):
 
 def test_workers_write_zarr_themselves_and_one_may_be_killed(cluster, expected, monkeypatch):
     cluster.add_workers()
-    victim, save, sizes = cluster.workers[-1], Stage.save, []
+    victim, save, sizes = cluster.workers[-1], Staging.save, []
 
     def save_and_kill(stage, number, blocks):
         save(stage, number, blocks)
@@ -129,7 +129,7 @@ def test_workers_write_zarr_themselves_and_one_may_be_killed(cluster, expected, 
         if len(sizes) == 4:
             victim.kill()
 
-    monkeypatch.setattr(Stage, "save", save_and_kill)
+    monkeypatch.setattr(Staging, "save", save_and_kill)
     monkeypatch.setattr("xvariography.io.write.regions.flush", None)  # so this process can write no region
     run(f"{FILL.replace('out.nc', 'out.zarr')} --scheduler {cluster.address} --workers 2")
     assert sizes == [3] * 20

@@ -9,7 +9,7 @@ import xarray as xr
 
 import xvariography as xv
 from tests.cli.support import MODEL, cube, error_of, run, start
-from xvariography.io.write.staging import Stage
+from xvariography.io.write.staging import Staging
 
 FILL = "fill --var heat --model model.json"
 
@@ -106,7 +106,7 @@ def test_a_killed_run_resumes_in_another_process(folder, monkeypatch, stop, outp
     data = cube(steps=120, side=20)
     data.to_netcdf("in.nc")
     line = f"{FILL} in.nc --chunks time=2 --threads 1 -o {output}"
-    stage = Stage(folder / output)
+    stage = Staging(folder / output)
     with start(line) as process:
         while len(stage.finished()) < 3 and process.poll() is None:
             time.sleep(0.005)
@@ -122,8 +122,8 @@ def test_a_killed_run_resumes_in_another_process(folder, monkeypatch, stop, outp
     assert "--restart" in error_of(line)
     os.utime("in.nc", ns=(status.st_atime_ns, status.st_mtime_ns))
 
-    redone, save = [], Stage.save
-    monkeypatch.setattr(Stage, "save", lambda *arguments: (redone.append(arguments[1]), save(*arguments)))
+    redone, save = [], Staging.save
+    monkeypatch.setattr(Staging, "save", lambda *arguments: (redone.append(arguments[1]), save(*arguments)))
     assert f"Resuming: {len(finished)} of 60" in run(line).stderr
     assert sorted([*finished, *redone]) == list(range(60))
     xr.testing.assert_allclose(xr.load_dataset(output), xv.interpolate_na(data, "heat", model=MODEL))

@@ -177,7 +177,7 @@ def test_a_kill_at_any_step_of_publishing_loses_no_day(name, swaps, monkeypatch)
     with monkeypatch.context() as patch:
         patch.setattr(staging, "_exchange", watched(staging._exchange) if swaps else lambda *_: False)
         patch.setattr(Path, "rename", watched(Path.rename))
-        patch.setattr(staging.Stage, "publish", watched(staging.Stage.publish))
+        patch.setattr(staging.Staging, "publish", watched(staging.Staging.publish))
         xv.write(whole.isel(time=[3]).chunk(), f"live/{name}", append="time")
     for copy in copies:
         path = Path(copy, name)

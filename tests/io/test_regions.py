@@ -9,7 +9,7 @@ import xarray as xr
 import xvariography as xv
 from tests.io.test_writing import CALLS, _fresh_counts, job, stop_at_the_seventh_piece  # noqa: F401
 from xvariography.io.write import regions
-from xvariography.io.write.staging import Stage
+from xvariography.io.write.staging import Staging
 
 
 @pytest.fixture
@@ -36,8 +36,8 @@ def test_workers_write_zarr_with_its_encoding(tmp_path, writers):
 
 
 def test_the_caller_writes_what_a_worker_cannot_reach(tmp_path, writers, monkeypatch):
-    begin = Stage.begin
-    monkeypatch.setattr(Stage, "begin", lambda stage, *a: (begin(stage, *a), stage.mark.unlink()))
+    begin = Staging.begin
+    monkeypatch.setattr(Staging, "begin", lambda stage, *a: (begin(stage, *a), stage.mark.unlink()))
     xv.write(job(), tmp_path / "out.zarr")
     assert writers == [True] * 10
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "out.zarr"), job().compute())
@@ -67,9 +67,9 @@ def test_a_refused_job_leaves_the_unfinished_store_alone(tmp_path, other):
 
 
 def test_netcdf_is_assembled_as_the_pieces_arrive(tmp_path, monkeypatch):
-    loaded, load = [], Stage.load
+    loaded, load = [], Staging.load
     monkeypatch.setattr(
-        Stage, "load", lambda stage, *a: (loaded.append(len(stage.finished())), load(stage, *a))[1]
+        Staging, "load", lambda stage, *a: (loaded.append(len(stage.finished())), load(stage, *a))[1]
     )
     xv.write(job(), tmp_path / "out.nc")
     assert loaded == [number for number in range(1, 11) for _ in range(2)]

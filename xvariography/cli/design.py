@@ -25,6 +25,7 @@ _HIERARCHICAL = ("covariates", "period", "classes", "expansion", "penalty", "gap
 @keyword("--expansion", "auto|N", "The number of latent coordinates.")
 @click.option("--penalty", type=float, metavar="NUMBER", help="On the latent coordinates.")
 @choice("--gaps", "network harmonic harmonic_noise", "How gaps in a station's running period are filled.")
+@options.quality
 @options.seed
 @options.reading
 @options.running

@@ -124,9 +124,9 @@ class Job:
                 )
             variable = self.variables[0]
             axes = self.keywords.get("axes") or (self._models[variable].axes if self._models else None)
-            return places.target(lambda: read_source(data, variable, axes)) | (
-                {} if crs is None else {"crs": crs}
-            )
+            quality = self.keywords.get("quality")
+            grid = places.target(lambda: read_source(data, variable, axes, quality=quality))
+            return grid if crs is None else grid | {"crs": crs}
         dialect = {name: value for name, value in self._reading.items() if name in _DIALECT}
         target = self._stack.enter_context(open_input(places, dialect | {"crs": crs}, self._client))
         labels = [name for name, array in target.items() if array.ndim == 1 and array.dtype.kind in "OSU"]

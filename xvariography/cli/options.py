@@ -128,6 +128,10 @@ barrier = click.option(
     help="Land to go round: polygons, or a grid that is 1 on land.",
 )
 
+quality = keyword(
+    "--quality", "FLAG,...|false", "The quality flags to keep. By default all but the bad; false keeps all."
+)
+
 binning = together(
     keyword("--lags", "[AXIS=]N|EDGES", "A number of bins, or edges: space=0:300:20, time=0,6h,1d."),
     choice("--estimator", "matheron cressie", "Cressie's resists outliers."),
@@ -135,6 +139,7 @@ binning = together(
     click.option("--by", metavar="NAME", help="One result per group: season, time.month, a dimension."),
     keyword("--sample", "N|SHARE|false", "Use a random sample. With false, never sample."),
     barrier,
+    quality,
     seed,
 )
 
@@ -155,6 +160,7 @@ kriging = together(
     switch("--seasonal", "PERIOD,...", "Take out cycles, as in 1d,365d, and add them back."),
     switch("--detrend", "DEGREE", "Take out a trend in time, and add it back."),
     barrier,
+    quality,
 )
 
 secondary = click.option(

@@ -10,7 +10,7 @@ from xvariography.cli.job import Job, job_from
 from xvariography.cli.options import choice, keyword, switch
 
 _FAMILIES = "product_sum general_product_sum product sum metric sum_metric gneiting auto"
-_BINNING = ("axes", "lags", "estimator", "tolerance", "by", "sample", "seed", "drift", "barrier")
+_BINNING = ("axes", "lags", "estimator", "tolerance", "by", "sample", "seed", "drift", "barrier", "quality")
 _DRIFT = keyword("--drift", "DEGREE|NAME,...", "A trend to take out. The model carries it on to kriging.")
 _NO_INTERACTIONS = click.option(
     "--no-interactions",

@@ -12,7 +12,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from xvariography.empirical.engines.choice import Plan
+from xvariography.empirical.engines.choice import EngineChoice
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.geometry.pieces import Index, Limits, Piece, cut, whole_block
 from xvariography.io.workers import active_client, local_threads, send, unpack
@@ -23,7 +23,7 @@ LOAD_CELLS = 24_000_000
 _WORTH_SHARING = 0.1  # seconds of work, below which one thread does it
 
 
-def pair_sums(observations: Observations, plan: Plan) -> np.ndarray:
+def pair_sums(observations: Observations, plan: EngineChoice) -> np.ndarray:
     """The engine's sums over all pairs."""
     values, layout = observations.values, observations.layout
     lazy = not isinstance(values, np.ndarray)
@@ -56,7 +56,7 @@ def select(observations: Observations, index: Index) -> Observations:
     return Observations(values, layout.select(index))
 
 
-def _load_limits(plan: Plan, observations: Observations, shares: float) -> Limits:
+def _load_limits(plan: EngineChoice, observations: Observations, shares: float) -> Limits:
     values, preference = observations.values, dict(plan.tile.preference)
     if isinstance(values, np.ndarray):
         return Limits(min(plan.tile.cells, np.ceil(values.size / shares)), preference)
@@ -90,7 +90,7 @@ def argument(item: Any, size: int, client: Any) -> Any:
     return dask.delayed(item, traverse=False)  # which keeps dask from searching and hashing it
 
 
-def _task(plan: Plan, observations: Observations, load: Piece, client: Any) -> Any:
+def _task(plan: EngineChoice, observations: Observations, load: Piece, client: Any) -> Any:
     arguments = [argument(plan, 0, client)]
     for index in (load.head, load.tail):
         if index is None:
@@ -106,7 +106,11 @@ def _task(plan: Plan, observations: Observations, load: Piece, client: Any) -> A
 
 
 def _load_sums(
-    plan: Plan, values: np.ndarray, layout: Layout, tail_values: np.ndarray | None, tail_layout: Layout | None
+    plan: EngineChoice,
+    values: np.ndarray,
+    layout: Layout,
+    tail_values: np.ndarray | None,
+    tail_layout: Layout | None,
 ) -> np.ndarray:
     engine, head = plan.engine, Observations(values, layout)
     tail = Observations(tail_values, tail_layout) if tail_layout else None
@@ -119,7 +123,7 @@ def _load_sums(
 
 
 def _tiles(
-    plan: Plan, head: Observations, tail: Observations | None
+    plan: EngineChoice, head: Observations, tail: Observations | None
 ) -> Iterator[tuple[Observations, Observations | None]]:
     layouts = [block.layout for block in (head, tail) if block]
     if not plan.tile.to_cut([dict(zip(each.dims, each.shape, strict=True)) for each in layouts]):

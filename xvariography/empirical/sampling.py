@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from xvariography.empirical.engines.choice import Plan, plans
+from xvariography.empirical.engines.choice import EngineChoice, plans
 from xvariography.empirical.engines.shifts import find_shifts
 from xvariography.errors import XVariographyError
 from xvariography.geometry.bins import LagBins
@@ -22,7 +22,7 @@ _POINT = "__sampled__"
 
 def planned(
     observations: Observations, bins: LagBins, roots: bool, sample: float | None, seed: int
-) -> tuple[Observations, Plan, float]:
+) -> tuple[Observations, EngineChoice, float]:
     """The observations to use, the plan for them, and their share of all observations."""
     layout, rng = observations.layout, generator(seed)
     if sample is not None and sample is not False:

@@ -29,7 +29,7 @@ from xvariography.models.base import Model
 from xvariography.models.coregionalized import Coregionalized
 from xvariography.models.report import FitReport
 
-_BINNING = ("axes", "lags", "estimator", "tolerance", "by", "sample", "seed", "barrier")
+_BINNING = ("axes", "lags", "estimator", "tolerance", "by", "sample", "seed", "barrier", "quality")
 _NO_DRIFT = (
     "Several variables cannot be fitted to variograms with drift=, because cokriging does not apply that to "
     "the secondary ones. Leave it out."

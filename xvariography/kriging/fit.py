@@ -39,7 +39,7 @@ from xvariography.plan.reading.pairing import source_for
 from xvariography.plan.run import predict
 
 Kernels = Mapping[str, str | Sequence[str]] | str | Sequence[str] | None
-_SHARED = ("axes", "neighbors", "drift", "error", "barrier")  # keywords of both `fit` and `krige`
+_SHARED = ("axes", "neighbors", "drift", "error", "barrier", "quality")  # of both `fit` and `krige`
 _SCORED, _MOST_CELLS = 2_000, 2_000_000
 _FAMILY = {"family": "product_sum", "order": "auto", "norm": "euclidean"}  # the defaults that are not None
 
@@ -79,6 +79,7 @@ def fit(  # type: ignore[misc]
     error: Any = None,
     interactions: bool = True,
     barrier: Any = None,
+    quality: Any = None,
     **kriging: Any,
 ) -> Model | dict[Any, Model]:
     """Fit a covariance model. No starting values are needed, and every model tried is valid.
@@ -118,7 +119,7 @@ def fit(  # type: ignore[misc]
         On the sphere, the (latitude, longitude) where azimuths hold. By default the middle of the data.
     norm
         Of a metric term; see `Metric`.
-    axes, lags, estimator, tolerance, by, seed
+    axes, lags, estimator, tolerance, by, seed, quality
         On data, as for `variogram`.
     sample
         As for `variogram`, but for ``"pairs"`` a number of pairs (100,000 by default). ``"likelihood"``
@@ -158,7 +159,7 @@ def fit(  # type: ignore[misc]
     request = FitKeywords(
         model,
         *(method, weights, axes, lags, estimator, tolerance, by, sample, seed, rotate),
-        *(neighbors, drift, error, interactions, barrier),
+        *(neighbors, drift, error, interactions, barrier, quality),
     )
     if method == "predictive":
         return fit_predictive(data, variable, request, kriging)

@@ -48,6 +48,9 @@ def krige(
         not be known at the targets. A given model must be `Coregionalized`.
     axes : dict or list, optional
         Groups of coordinates, as in `variogram`. By default the model's, or else detected.
+    quality : optional
+        The quality flags to keep, as in `variogram`. Of other data, such as `secondary`, the values that
+        their file calls bad are left out, unless this is False.
     neighbors : int or "all", default 40
         The most observations that a target uses, of each variable.
     min_neighbors : int, default 1

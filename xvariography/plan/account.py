@@ -12,6 +12,7 @@ from xvariography.distribution.predictive import NO_LIMITS
 from xvariography.distribution.stored import Distribution
 from xvariography.geometry.axes import Axis
 from xvariography.io.cf.coordinates import listed
+from xvariography.io.read.quality import screened_by
 from xvariography.io.read.source import Source
 from xvariography.models.storage import ATTRIBUTE as MODEL_ATTRIBUTE
 from xvariography.plan.options import plain
@@ -64,6 +65,15 @@ def described(axis: Axis) -> str:
 def _asked(plan: Plan) -> Iterator[Stage]:
     """The stages that come from keywords, as far as they were given."""
     options, request = plan.options, plan.request
+    if flags := screened_by(plan.source.dataset, plan.source.name):
+        kept = (
+            "all but the bad"
+            if options.quality is None or options.quality is True
+            else plain(options.quality)
+        )
+        yield Stage("quality", True, f"by the flags in {flags}, which keep {kept}")
+    elif options.quality is False:
+        yield Stage("quality", False, "quality=False keeps every value")
     automatic = "the automatic model" if Distribution.of(plan.model) else plan.model._name
     yield Stage(
         "model", True, f"{automatic}, as given" if options.model else f"{automatic}, fitted to these data"

@@ -31,6 +31,7 @@ class KrigingKeywords(TypedDict, total=False):
     model: Model | None
     secondary: Secondary
     axes: AxesLike
+    quality: Any
     neighbors: int | Literal["all"]
     min_neighbors: int
     radius: Any
@@ -60,6 +61,7 @@ class Options:
     model: Model | None = None
     secondary: Secondary = None
     axes: AxesLike = None
+    quality: Any = None
     neighbors: int | Literal["all"] = DEFAULT_NEIGHBORS
     min_neighbors: int = 1
     radius: Any = None
@@ -133,6 +135,11 @@ class Options:
             )
         return replace(options, transform=stored.transform)
 
+    @property
+    def further_quality(self) -> Any:
+        """`quality` for other data than the source. Their flags may have other codes, so only False holds."""
+        return False if self.quality is False else None
+
     def given(self, *names: str) -> list[str]:
         """Those of some options that ask for anything. A degree of 0 does."""
         return [
@@ -160,7 +167,7 @@ def plain(value: Any) -> Any:
         return f"data with {listed(value.keys())}"
     if isinstance(value, Mapping):
         return {str(key): plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim):
+    if isinstance(value, list | tuple | set) or (isinstance(value, np.ndarray) and value.ndim):
         return [plain(item) for item in value]
     if getattr(value, "dtype", None) is not None and value.dtype.kind in "biuf" and not value.ndim:
         return value.item()

@@ -38,7 +38,7 @@ def coverages(shapes: Shapes, field: xr.DataArray) -> Iterator[tuple[dict[Any, n
     x, y = (c.variable for c in xr.broadcast(field[placement.x], field[placement.y]))
     corners = _corners(x.values, y.values, shapes, placement) if x.ndim == 2 and min(x.shape) > 1 else None
     partly = 0
-    for geometry in shapely.make_valid(shapes.geometries):
+    for geometry in shapely.make_valid(shapes.drawn(placement)):
         if corners is None or geometry is None or geometry.is_empty:
             shares = 1.0 * Shapes(np.array([geometry], dtype=object), shapes.crs).cover(
                 x.values, y.values, placement

@@ -100,7 +100,8 @@ def cross_validate(
         )
     else:
         name, axes = None if isinstance(against, xr.DataArray) else source.name, source.layout.axes
-        second = read_source(against, name, chosen.axes, keep=[axis.name for axis in axes])
+        keep = [axis.name for axis in axes]
+        second = read_source(against, name, chosen.axes, keep=keep, quality=chosen.further_quality)
         source, target = pair_for(source, second.dataset, chosen)
         target = replace(target, observed=True)
         factor = conversion(second.array.attrs.get("units"), source.array.attrs.get("units"))

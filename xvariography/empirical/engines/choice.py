@@ -24,7 +24,7 @@ _LISTED_PAIRS = 1e6  # the longest list of site pairs that an engine should hold
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class EngineChoice:
     """An engine, with estimates of its time on one core and of the pairs in range.
 
     `tile` limits what it is given at once.
@@ -69,7 +69,7 @@ class _Work:
         return Limits(cells, preference, dims_of(listed), sites)
 
 
-def plans(observations: Observations, bins: LagBins, roots: bool) -> list[Plan]:
+def plans(observations: Observations, bins: LagBins, roots: bool) -> list[EngineChoice]:
     """A plan for every engine that suits the data, the fastest first."""
     layout, values = observations.layout, observations.values
     factors = (*layout.factors, Factor(layout.batch_dims, ()))
@@ -79,17 +79,17 @@ def plans(observations: Observations, bins: LagBins, roots: bool) -> list[Plan]:
     return sorted(found, key=lambda plan: plan.seconds)
 
 
-def _loop(work: _Work) -> Plan:
+def _loop(work: _Work) -> EngineChoice:
     members, n_axes = work.sites(work.factors[-1:]), len(work.layout.axes)
     curved = sum(axis.kind != "euclidean" for axis in work.layout.axes)
     nanoseconds = work.pairs * (2 + 5 * n_axes + 8 * curved) + work.cells * (50 + 900 * work.valid)
     tile = Limits(_TILE_CELLS / 4)
-    return Plan(
+    return EngineChoice(
         LoopEngine(work.factors, work.bins, work.roots), 1e-9 * nanoseconds + 5e-4 * members, work.pairs, tile
     )
 
 
-def _matrix(work: _Work, outer: Factor) -> Plan:
+def _matrix(work: _Work, outer: Factor) -> EngineChoice:
     inner = [factor for factor in work.factors if factor != outer]
     sites, runs = work.sites([outer]), work.filled(inner)
     met = min(sites, (np.sqrt(work.partners[outer]) + 2 * np.sqrt(LEAF_SITES)) ** 2)
@@ -105,12 +105,12 @@ def _matrix(work: _Work, outer: Factor) -> Plan:
         * (met * 50 + work.partners[outer] * runs * 30 + runs * 1e5 / min(sites, LEAF_SITES))
         + work.sites(inner) * inner_partners * 150 * max(1, work.cells / tile.cells / repeats)
     )
-    return Plan(
+    return EngineChoice(
         MatrixEngine(work.factors, work.bins, work.roots, outer), 1e-9 * nanoseconds, work.pairs, tile
     )
 
 
-def _fft(work: _Work) -> list[Plan]:
+def _fft(work: _Work) -> list[EngineChoice]:
     shifts, rings, explicit = find_shifts(work.layout, work.factors)
     if not shifts:
         return []
@@ -132,7 +132,7 @@ def _fft(work: _Work) -> list[Plan]:
     # A cut across a transformed dimension adds padding, so the others go first.
     preference = dict.fromkeys(dims_of(explicit), 3.0) | ({rings.dim: 6.0} if rings else {})
     tile = work.tile(_TILE_CELLS / max(1, padding / 2), preference, explicit)
-    return [Plan(engine, 1e-9 * nanoseconds + 1e-3, work.pairs, tile)]
+    return [EngineChoice(engine, 1e-9 * nanoseconds + 1e-3, work.pairs, tile)]
 
 
 def _partners(layout: Layout, factor: Factor, bins: LagBins) -> float:

@@ -12,7 +12,7 @@ from xvariography.fitting.form.specification import choose
 from xvariography.io.read.source import Source
 from xvariography.models.value import number
 
-_SHARED = {"axes", "by", "sample", "seed", "rotate", "drift", "error", "barrier"}
+_SHARED = {"axes", "by", "sample", "seed", "rotate", "drift", "error", "barrier", "quality"}
 _PAIRED = _SHARED | {"lags", "weights", "interactions"}
 KEYWORDS = {  # those of `FitKeywords` that each method can use
     "joint": _PAIRED | {"estimator", "tolerance"},
@@ -42,6 +42,7 @@ class FitKeywords:
     error: Any = None
     interactions: bool = True
     barrier: Any = None
+    quality: Any = None
 
     def check(self) -> None:
         """Refuse an unknown method, and keywords that it would ignore."""
@@ -53,7 +54,8 @@ class FitKeywords:
         for name in sorted(set().union(*KEYWORDS.values()) - allowed):
             value, default = getattr(self, name), getattr(FitKeywords, name)
             if type(value) is not type(default) or value != default:
-                advice = "Pass it to variogram()." if name in ("drift", "barrier") else "Leave it out."
+                for_variogram = name in ("drift", "barrier", "quality")
+                advice = "Pass it to variogram()." if for_variogram else "Leave it out."
                 raise XVariographyError(f"{name}= has no meaning {where}. {advice}")
 
     @property

@@ -131,8 +131,9 @@ def _joint_solver(
 
 
 def _from_data(data: Any, variable: Hashable | None, request: FitKeywords) -> Makers:
-    source = data if isinstance(data, Source) else read_source(data, variable, request.axes)
-    source, names = _named_drift(with_barrier(source, request.barrier), request.drift)
+    if not isinstance(data, Source):
+        data = read_source(data, variable, request.axes, quality=request.quality)
+    source, names = _named_drift(with_barrier(data, request.barrier), request.drift)
     request, model = replace(request, drift=names), request.model | {"noise": request.noise(source)}
     if model.get("center") is None and (model.get("anisotropy") or request.rotate is not None):
         model = model | {"center": regional_center(source.layout)}

@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xvariography.errors import XVariographyError, warn
+from xvariography.errors import XVariographyError, warn, warn_from_task
 from xvariography.io.cf.coordinates import listed, spread
 from xvariography.io.cf.flags import Flags, flags_of, is_bad, position_flags, shared_flags
 from xvariography.io.cf.masking import masked
 from xvariography.io.cf.roles import name_key, text_attribute
 from xvariography.runtime.naming import stably_named
-from xvariography.runtime.task_warnings import warn_from_task
 
 # Attribute of a variable whose flags have been applied. It holds what the user has yet to be told.
 _SCREENED = "xvariography_screened"
+_SCREENED_BY = "xvariography_screened_by"  # the flags that were applied
 _ADVICE = "Choose the flags to keep with quality= (--quality), or keep all with quality=False."
 
 
 @dataclass(frozen=True)
-class _Rule:
+class _FlagRule:
     """Which flags of one variable pass: the `wanted` codes and meanings, or without any, all but the bad."""
 
     flags: Flags
@@ -39,11 +39,11 @@ class _Rule:
 
 
 @dataclass(frozen=True)
-class _Screen:
+class _FlagFilter:
     """Applies rules to an array or to one block of it."""
 
     name: str
-    rules: tuple[_Rule, ...]
+    rules: tuple[_FlagRule, ...]
 
     def __call__(self, values: np.ndarray, *flags: np.ndarray) -> np.ndarray:
         values, note = self.applied(values, flags, counted=False)
@@ -91,7 +91,7 @@ def screened(
     if quality is False or not rules:
         variable, note = variable.copy(deep=False), "" if quality is False else note
     else:
-        variable, screen = masked(name, variable, quiet=quiet), _Screen(name, tuple(rules))
+        variable, screen = masked(name, variable, quiet=quiet), _FlagFilter(name, tuple(rules))
         flags = [dataset.variables[rule.flags.name].to_base_variable() for rule in rules]
         if variable.chunks is None:
             blocks = [spread(flag.values, flag.dims, variable.dims) for flag in flags]
@@ -100,6 +100,7 @@ def screened(
             blocks = [_lazy_like(flag, variable) for flag in flags]
             meta = variable.data._meta
             variable.data = da.map_blocks(screen, variable.data, *blocks, meta=meta, token="quality")
+        variable.attrs[_SCREENED_BY] = listed(rule.flags.name for rule in rules)
     variable.attrs[_SCREENED] = note
     return dataset.assign({name: variable})
 
@@ -123,7 +124,12 @@ def announce_screening(dataset: xr.Dataset, name: str) -> None:
         warn(note)
 
 
-def _rules(dataset: xr.Dataset, name: str, quality: Any, coordinates: list[str]) -> list[_Rule]:
+def screened_by(dataset: xr.Dataset, name: str) -> str:
+    """The flags that `screened` applied to a variable, or empty text."""
+    return dataset.variables[name].attrs.get(_SCREENED_BY, "")
+
+
+def _rules(dataset: xr.Dataset, name: str, quality: Any, coordinates: list[str]) -> list[_FlagRule]:
     """A rule for each variable of flags. Those that `quality` says nothing about leave out the bad."""
     dims = set(dataset.variables[name].dims)
 
@@ -133,11 +139,11 @@ def _rules(dataset: xr.Dataset, name: str, quality: Any, coordinates: list[str])
 
     own = fitting(flags_of(dataset, name)) or fitting(shared_flags(dataset, name))
     if quality is None or isinstance(quality, bool):
-        rules = [_Rule(flags) for flags in own if not _is_our_status(dataset, name, flags)]
+        rules = [_FlagRule(flags) for flags in own if not _is_our_status(dataset, name, flags)]
     else:
         rules = _chosen(name, own, quality)
     placing = fitting(position_flags(dataset, coordinates))
-    return rules + [_Rule(flags) for flags in placing if flags.table and flags not in own]
+    return rules + [_FlagRule(flags) for flags in placing if flags.table and flags not in own]
 
 
 def _is_our_status(dataset: xr.Dataset, name: str, flags: Flags) -> bool:
@@ -147,7 +153,7 @@ def _is_our_status(dataset: xr.Dataset, name: str, flags: Flags) -> bool:
     return flags.name == f"{name}_flag" and (ours or from_table)
 
 
-def _chosen(name: str, own: list[Flags], quality: Any) -> list[_Rule]:
+def _chosen(name: str, own: list[Flags], quality: Any) -> list[_FlagRule]:
     """A meaning applies to all flags that have it. A value applies to the chief ones."""
     items = list(quality) if isinstance(quality, set | frozenset) or np.ndim(quality) else [quality]
     if not own or not items:
@@ -169,7 +175,7 @@ def _chosen(name: str, own: list[Flags], quality: Any) -> list[_Rule]:
             choices = listed(f"{meaning} ({value})" for meaning, value, _ in chief.table)
             raise XVariographyError(f"{chief.name!r} has no flag {item!r}. Choose quality from: {choices}.")
         wanted[chief] += [code, word]
-    return [_Rule(flags, tuple(kept)) for flags, kept in wanted.items()]
+    return [_FlagRule(flags, tuple(kept)) for flags, kept in wanted.items()]
 
 
 def _absent_note(dataset: xr.Dataset, name: str) -> str:

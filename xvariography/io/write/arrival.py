@@ -7,7 +7,7 @@ from typing import Any
 import dask.core
 import numpy as np
 
-from xvariography.io.write.staging import Stage
+from xvariography.io.write.staging import Staging
 
 
 class _NotYetError(Exception):
@@ -17,14 +17,14 @@ class _NotYetError(Exception):
 class Arrivals:
     """The pieces of a stage, as they become available. `numbers` computes one each time that it is asked."""
 
-    def __init__(self, stage: Stage, numbers: Iterable[int]) -> None:
+    def __init__(self, stage: Staging, numbers: Iterable[int]) -> None:
         self._stage, self._numbers, self._arrived = stage, numbers, stage.finished()
 
     def __dask_tokenize__(self) -> str:
         return str(self._stage.mark)
 
     def load(self, number: int, position: int) -> np.ndarray:
-        """As `Stage.load`, for tasks that `get` runs."""
+        """As `Staging.load`, for tasks that `get` runs."""
         if number not in self._arrived:
             raise _NotYetError(number)
         return self._stage.load(number, position)

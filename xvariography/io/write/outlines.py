@@ -25,7 +25,7 @@ def outline_coordinate(polygons: Polygons) -> dict[Hashable, xr.Variable]:
     units: list[str | None] = [None, None]
     if shapes.in_degrees(placement):
         units = ["degrees_east", "degrees_north"]
-    elif crs and crs.is_projected:
+    elif crs and crs.is_plane:
         units = [crs.units or crs.own_units] * 2
     system = crs.projection.to_wkt() if crs and crs.projection else None
     texts = geo_package("shapely", "Using polygons").to_wkb(shapes.geometries, hex=True)

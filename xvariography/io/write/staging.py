@@ -50,7 +50,7 @@ def _is_store(path: Path) -> bool:
     )
 
 
-class Stage:
+class Staging:
     """The folder ``<output>.partial``. Its `draft` becomes the output."""
 
     def __init__(self, output: Path) -> None:
@@ -133,12 +133,12 @@ class Stage:
 
 
 @contextmanager
-def staged(output: Path, identity: str, resume: bool, keeps_draft: bool = False) -> Iterator[Stage]:
+def staged(output: Path, identity: str, resume: bool, keeps_draft: bool = False) -> Iterator[Staging]:
     """A stage whose draft is published on success. After a failure only finished pieces remain.
 
     With `keeps_draft`, the pieces are no more than a record of what the draft holds, so it remains too.
     """
-    stage = Stage(output)
+    stage = Staging(output)
     _make_folder(stage.folder)
     with _locked(stage.folder):
         refused = True

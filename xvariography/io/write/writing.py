@@ -28,7 +28,7 @@ from xvariography.io.write.outlines import outline_names, with_geometries
 from xvariography.io.write.pieces import Pieces
 from xvariography.io.write.preparing import as_storable, in_cf_order, unpacked
 from xvariography.io.write.regions import fits_regions, write_if_reachable
-from xvariography.io.write.staging import Stage, flush, staged, writable
+from xvariography.io.write.staging import Staging, flush, staged, writable
 from xvariography.io.write.steps import along_steps
 from xvariography.io.write.streaming import Then, stream
 from xvariography.io.write.writers import begin_zarr, legally_named, write_netcdf, write_zarr, writer_for
@@ -131,7 +131,7 @@ class Output:
             with self._explained(real):
                 stack.close()
 
-    def _write_regions(self, pieces: Pieces, stage: Stage) -> None:
+    def _write_regions(self, pieces: Pieces, stage: Staging) -> None:
         """Each worker writes its piece into the draft. If it cannot, this process does."""
         with self._explained(stage.output):
             stage.remove("labels.tmp")
@@ -153,7 +153,7 @@ class Output:
 
         deque(self._computed(pieces, stage, then, recorded), maxlen=0)
 
-    def _append(self, pieces: Pieces, stage: Stage, earlier: Earlier) -> None:
+    def _append(self, pieces: Pieces, stage: Staging, earlier: Earlier) -> None:
         """Make the draft from the output's steps and the saved pieces."""
         deque(self._computed(pieces, stage), maxlen=0)
         with progress_bar(f"Appending to {self.path.name}", self.progress), self._explained(stage.output):
@@ -161,7 +161,7 @@ class Output:
             flush(stage.draft)
             stage.remove("*.piece")  # Left by a kill once these steps are in, they would stop the next run.
 
-    def _assemble(self, pieces: Pieces, stage: Stage) -> None:
+    def _assemble(self, pieces: Pieces, stage: Staging) -> None:
         """Make the draft from the saved pieces: NetCDF and Zarr as they arrive, others after the last."""
         writer: Any = writer_for(self.path)
         with closing(self._computed(pieces, stage)) as computing:
@@ -183,7 +183,7 @@ class Output:
                 with self._explained(stage.output):
                     raise
 
-    def _check_room(self, pieces: Pieces, stage: Stage) -> None:
+    def _check_room(self, pieces: Pieces, stage: Staging) -> None:
         left = 1 - len(stage.finished()) / len(pieces.keys)
         copies = left + (writer_for(self.path) is write_netcdf and not self.compress)
         if (needed := pieces.nbytes * copies) > (free := shutil.disk_usage(stage.folder).free):
@@ -195,7 +195,7 @@ class Output:
     def _computed(
         self,
         pieces: Pieces,
-        stage: Stage,
+        stage: Staging,
         then: Then | None = None,
         recorded: Callable[[int, Any], list[np.ndarray]] = lambda _, blocks: blocks,
     ) -> Generator[int, None, None]:

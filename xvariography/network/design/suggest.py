@@ -1,6 +1,7 @@
 """New sites by entropy, from an ordinary kriging model."""
 
 from collections.abc import Hashable
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -39,6 +40,7 @@ def suggest_sites(
     n: int = 1,
     model: Model | None = None,
     axes: AxesLike = None,
+    quality: Any = None,
 ) -> xr.Dataset:
     """Choose the new sites whose ordinary kriging errors have the greatest joint entropy.
 
@@ -53,7 +55,7 @@ def suggest_sites(
         A grid or points, as `to` in `krige`. Cells whose coordinates are NaN are not considered.
     n
         How many sites to choose.
-    model, axes
+    model, axes, quality
         As in `krige`.
 
     Returns
@@ -72,7 +74,7 @@ def suggest_sites(
     >>> depth.stvario.suggest_sites(candidates={"x": range(9)}, n=2, model=model).x.values
     array([8, 3])
     """
-    options = Options.of({"model": model, "axes": axes})
+    options = Options.of({"model": model, "axes": axes, "quality": quality})
     source = source_for(data, variable, options)
     refuse_secondary(source, "suggest_sites")
     if axes is None and (model is None or model.axes is None):

@@ -49,7 +49,8 @@ def _with_secondary(source: Source, options: Options) -> Source:
 def _primary(data: Data, variable: Hashable | None, options: Options, quiet: bool) -> Source:
     model = options.model
     if model is None:
-        return with_barrier(read_source(data, variable, options.axes, quiet=quiet), options.barrier)
+        source = read_source(data, variable, options.axes, quiet=quiet, quality=options.quality)
+        return with_barrier(source, options.barrier)
     if variable is None and isinstance(model, Coregionalized) and not isinstance(data, xr.DataArray):
         variable = model.variables[0]
     source = read_source(
@@ -58,6 +59,7 @@ def _primary(data: Data, variable: Hashable | None, options: Options, quiet: boo
         model.axes if options.axes is None else options.axes,
         keep=model.axis_names,
         quiet=True,
+        quality=options.quality,
     )
     model._lower(source.layout.axes)
     model = model.select(source.name) if isinstance(model, Coregionalized) else model

@@ -49,7 +49,7 @@ def read_secondary(source: Source, options: Options) -> dict[str, Source]:
         label = f"{name}_secondary" if name == source.name else name
         if label in found:
             raise XVariographyError(f"secondary has two variables named {name!r}. Drop or rename one.")
-        found[label] = _read(dataset, name, source)
+        found[label] = _read(dataset, name, source, options.further_quality)
     return {name: found[name] for name in check_model(options.model, source, found)}
 
 
@@ -116,13 +116,14 @@ def _is_same(first: xr.Variable, second: xr.Variable) -> bool:
     return first.equals(second)
 
 
-def _read(dataset: xr.Dataset, name: str, source: Source) -> Source:
+def _read(dataset: xr.Dataset, name: str, source: Source, quality: Any) -> Source:
     """The variable with only what lies along its own dimensions, so that no other's coordinates serve."""
     own = dataset.drop_dims([dim for dim in dataset.dims if dim not in dataset.variables[name].dims])
     axes = [axis for axis in source.layout.axes if set(axis.coordinates) <= {*own.variables, *own.dims}]
     if len(axes) < len(source.layout.axes):
-        return read_source(own, name)
-    return read_source(own, name, {axis.name: axis.coordinates for axis in axes}, keep=[a.name for a in axes])
+        return read_source(own, name, quality=quality)
+    named = {axis.name: axis.coordinates for axis in axes}
+    return read_source(own, name, named, keep=named, quality=quality)
 
 
 def _target(name: str, other: Source, source: Source) -> Target:
