@@ -38,9 +38,9 @@ def krige(
         variable its own model, and a keyword may then be a dict by those names.
     to
         A grid, points or a mesh: a Dataset, a DataArray, a DataFrame, a GeoDataFrame or a dict of
-        coordinates, in any coordinate reference system. Polygons give the mean over each. A spacing, such as
-        ``"10km"``, gives a grid over the data.
-        A source dimension that it lacks, such as time, is inherited.
+        coordinates, in any coordinate reference system. Polygons give the mean over each, and may stand in
+        a dict, as in ``{"basin": basins, "time": months}``. A spacing, such as ``"10km"``, gives a grid over
+        the data. A source dimension that it lacks, such as time, is inherited.
     model : Model, optional
         By default one is fitted for prediction, and recorded in the result.
     secondary : names, DataArray, Dataset or a list of those, optional
@@ -76,7 +76,7 @@ def krige(
         Leave the nuggets, or those along some axes, out of the estimate and its error.
     block : bool, names or dict, optional
         Estimate means over blocks: True or names for the target's CF bounds, or sizes per axis or coordinate.
-        With polygons it gives their period, or their range of heights.
+        A PeriodIndex in `to` has bounds. With polygons, this gives their period or their range of heights.
     window : dict, optional
         Refit the model in moving windows that reach this far each way along the named axes.
     transform : {"log", "sqrt", "normal_score", "normal_score_by_slice"} or False, optional

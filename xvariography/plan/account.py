@@ -81,10 +81,9 @@ def _asked(plan: Plan) -> Iterator[Stage]:
     if options.mean is not None:
         yield Stage("mean", True, f"known: {plain(options.mean)}")
     else:
-        drift = listed(drift_names(request.drift, plan.source))
-        yield Stage(
-            "mean", True, f"estimated near each target, {f'linear in {drift}' if drift else 'as a constant'}"
-        )
+        drift = drift_names(request.drift, plan.source)
+        form = f"linear in {listed(drift)}" if drift else "as a constant"
+        yield Stage("mean", True, f"estimated near each target, {form}")
     for name in options.given("transform", "seasonal", "detrend"):
         yield Stage(name, True, f"{plain(getattr(options, name))}, undone after kriging")
     if options.error is not None:

@@ -28,18 +28,30 @@ _LEAST_LEFT = 0.25  # of a variance, once that of the measurement error is taken
 
 def predict(plan: Plan) -> Prediction:
     """The distributions at the plan's targets."""
-    if plan.left_out["nodes"]:
-        return _from_fields(plan, _fields(plan))
+    return _from_fields(plan, _fields(plan)) if plan.left_out["nodes"] else _through_nodes(plan)
+
+
+def _through_nodes(plan: Plan) -> Prediction:
+    """Nodes are predicted as points. Plain block kriging tells how much of their errors averages out."""
     request, nodes = plan.request, nodes_for(plan.request, plan.model)
     points = replace(plan, request=at_nodes(request, plan.target, plan.options, nodes), chunks="auto")
     fields, (known,) = _fields(points), plan.fields
+    prediction = _from_fields(points, fields)
 
     def krige(wanted: Wanted, method: Method) -> Kriged:
-        plain = replace(plan, request=replace(request, method=method), applied=Distribution())
+        uncalibrated = Distribution(chosen=plan.applied.chosen)
+        plain = replace(plan, request=replace(request, method=method), applied=uncalibrated)
         return by_lags(plain, known, wanted)
 
-    blocks, mask = block_errors(krige, request.wanted, request.method), points.request.wanted.mask
-    return over_nodes(_from_fields(points, fields), fields[0].standard_error, nodes, mask, blocks)
+    blocks, errors = block_errors(krige, request.wanted, request.method), fields[0].standard_error
+    if prediction.of_terms is not None and (temporal := plan.inverse.temporal):
+        chunks = getattr(blocks.estimate, "chunks", None)
+        further = temporal.block_variance(request.wanted, request.method.areas, chunks)
+        blocks = blocks._replace(standard_error=np.sqrt(blocks.standard_error**2 + further))
+        errors = np.sqrt(errors**2 + prediction.of_terms * prediction.kriged.standard_error**2)
+        means = over_nodes(prediction, errors, nodes, points.request.wanted.mask, blocks)
+        return replace(means, of_terms=further / np.maximum(blocks.standard_error**2, 1e-300))
+    return over_nodes(prediction, errors, nodes, points.request.wanted.mask, blocks)
 
 
 def _fields(plan: Plan) -> list[Kriged]:

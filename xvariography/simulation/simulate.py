@@ -31,11 +31,14 @@ from xvariography.plan.reading.request import Request, at_nodes
 from xvariography.plan.reading.secondary import refuse_secondary
 from xvariography.plan.run import predict
 from xvariography.plan.stages.blocks import node_mean, nodes_for, thinned
+from xvariography.plan.stages.temporal import System
 from xvariography.simulation.field import Field, numbered
 from xvariography.simulation.graph import conditional_graph, unconditional_graph
 from xvariography.simulation.inputs import check_options, check_without_values, stand_in
 from xvariography.simulation.marginals import NO_DIRECTIONS, at_scores, in_data_units, unconditional_options
 from xvariography.transforms.scales import Identity
+
+_FIELD, _TERMS = 0, 1  # the random streams of the field, and of its cycles and trends
 
 
 def simulate(
@@ -119,16 +122,22 @@ class _Run:
         plan, wanted, known = self.plan, self.plan.request.wanted, self.plan.fields[0]
         model, method = plan.covariance._lower(known.layout.axes), plan.request.method
         method = replace(method, period=method.period and thinned(method.period, wanted))
-        setup = checked_setup(known, wanted, model, method)
-        fields = [Field.of(model, (self.seed, 0), number) for number in range(1 + len(known.secondary))]
-        known = replace(self._numbered(known), secondary=tuple(map(self._numbered, known.secondary)))
-        scores = conditional_graph(fields, setup, known, self._numbered(wanted), self.count, self._group)
+        scores = self._conditioned((known, wanted, model, method), _FIELD)
         tiles = dict(zip(wanted.layout.dims, scores.chunks[1:], strict=True))
         prediction = predict(replace(plan, chunks=None if self.chunks is None else tiles))
         if (share := prediction.of_terms) is not None and (temporal := plan.inverse.temporal):
-            further, share = self._of_terms(temporal.model, wanted), chunked_like(share[None], scores)
-            scores = np.sqrt(np.maximum(1 - share, 0)) * scores + np.sqrt(share) * further
+            further = self._conditioned(temporal.at_one_time(wanted, method.areas), _TERMS)
+            share, further = chunked_like(share[None], scores), chunked_like(further, scores)
+            scores = np.sqrt(np.maximum(1 - share, 0)) * scores + np.sqrt(share) * np.nan_to_num(further)
         return at_scores(scores, prediction)
+
+    def _conditioned(self, system: System, stream: int) -> Any:
+        """Normal scores that are as correlated as the kriging errors of a system."""
+        known, wanted, model, method = system
+        setup = checked_setup(known, wanted, model, method)
+        fields = [Field.of(model, (self.seed, stream), number) for number in range(1 + len(known.secondary))]
+        known = replace(self._numbered(known), secondary=tuple(map(self._numbered, known.secondary)))
+        return conditional_graph(fields, setup, known, self._numbered(wanted), self.count, self._group)
 
     def unconditional(self) -> Any:
         """Realisations about the given mean, or the data's. Those of blocks are means over their nodes."""
@@ -147,7 +156,7 @@ class _Run:
     def _at_points(self, request: Request, filtered: frozenset[str]) -> Any:
         plan, wanted, mean = self.plan, request.wanted, request.wanted_mean
         field = replace(
-            Field.of(plan.covariance._lower(wanted.layout.axes), (self.seed, 0)), filtered=filtered
+            Field.of(plan.covariance._lower(wanted.layout.axes), (self.seed, _FIELD)), filtered=filtered
         )
         level = (
             np.nanmean(plan.fields[0].values, dtype=np.float64) if mean is None else plan.latent.level(mean)
@@ -163,7 +172,7 @@ class _Run:
     def _of_terms(self, model: Model, wanted: Wanted) -> Any:
         """Normal scores for the errors of cycles and trends that are kriged to new sites."""
         across = model._lower([axis for axis in wanted.layout.axes if axis.name in model.axis_names])
-        return self._drawn(Field.of(across, (self.seed, 1)), wanted) / np.sqrt(across.sill)
+        return self._drawn(Field.of(across, (self.seed, _TERMS)), wanted) / np.sqrt(across.sill)
 
     @property
     def _group(self) -> int:

@@ -14,14 +14,20 @@ from xvariography.io.cf.grid_mappings import is_mapping
 from xvariography.io.cf.roles import is_rotated, text_attribute
 from xvariography.io.read.containers import as_dataset, assign_crs
 from xvariography.io.read.detection import Candidate, best, candidates, spelled
+from xvariography.io.read.placement import placements
 from xvariography.io.read.rasters import without_lone_band
+from xvariography.io.read.shapes import as_shapes
 from xvariography.io.read.source import Source
 
 
 def target_dataset(to: Any) -> xr.Dataset:
-    """`to` as a Dataset. In a dict, each plain 1-D array is a dimension of its own."""
+    """`to` as a Dataset. In a dict, each plain 1-D array is a dimension of its own, and so are shapes."""
     if isinstance(to, xr.Dataset) or not isinstance(to, Mapping):
-        return without_lone_band(as_dataset(to))
+        dataset = without_lone_band(as_dataset(to))
+        _refuse_loose_shapes(dataset)
+        return dataset
+    for key in (key for key, value in to.items() if as_shapes(value) is not None):
+        return _beside_shapes(str(key), to[key], {name: to[name] for name in to if name != key})
     if "crs" in to and not _is_labelled(to["crs"]):
         return as_dataset(assign_crs(target_dataset({k: v for k, v in to.items() if k != "crs"}), to["crs"]))
     entries = {str(key): value for key, value in to.items() if _is_labelled(value)}
@@ -47,6 +53,45 @@ def target_dataset(to: Any) -> xr.Dataset:
         raise XVariographyError(
             f"The target's coordinates do not fit together: {str(error).splitlines()[0]}"
         ) from None
+
+
+def _beside_shapes(name: str, table: Any, others: Mapping[str, Any]) -> xr.Dataset:
+    """Polygons or points along a dimension of that name, at each value of some other coordinates."""
+    shapes, rest = as_dataset(table), target_dataset(others)
+    (dim,) = shapes.dims
+    shared = {name, *shapes.variables} & set(rest.variables)
+    if shared or placements(rest) or as_shapes(rest) is not None:
+        raise XVariographyError(
+            f"The target has the shapes {name!r}, which {listed(shared or others)} would place anew. "
+            "Beside shapes, give only what they lack, such as time."
+        )
+    shapes = shapes if name in shapes.variables else shapes.rename({dim: name})
+    return shapes.assign_coords(rest.coords)
+
+
+def _refuse_loose_shapes(dataset: xr.Dataset) -> None:
+    """Without positions, a target would inherit the source's, and its shapes would go unnoticed."""
+    for name, variable in dataset.variables.items():
+        loose = variable.dtype.kind == "O" and variable.ndim == 1 and not variable.chunks
+        if loose and as_shapes(np.asarray(variable)) is not None and not placements(dataset):
+            raise XVariographyError(
+                f"The target's {name!r} holds shapes, but a Dataset does not say in which system. Pass them "
+                "as a GeoDataFrame, alone or as in to={'basin': basins, 'time': times}."
+            )
+
+
+def with_period_bounds(to: Any) -> Any:
+    """A dict whose periods, such as calendar months, have their starts and ends as CF bounds."""
+    if isinstance(to, xr.Dataset) or not isinstance(to, Mapping):
+        return to
+    bounded = dict(to)
+    for name, value in to.items():
+        if isinstance(value, pd.PeriodIndex | pd.Period):
+            periods = pd.PeriodIndex([value]) if isinstance(value, pd.Period) else value
+            edges = np.stack([periods.to_timestamp(), (periods + 1).to_timestamp()], axis=-1)
+            bounded[name] = xr.Variable(name, edges[:, 0], {"bounds": f"{name}_bounds"})
+            bounded[f"{name}_bounds"] = xr.Variable((name, "bounds"), edges)
+    return bounded
 
 
 def _is_labelled(value: Any) -> bool:
@@ -119,12 +164,13 @@ def check_all_used(
     dataset: xr.Dataset, names: Mapping[str, str], dims: Collection[str], source: Source
 ) -> None:
     """Refuse an entry of a dict that would have no effect, such as a misspelt coordinate."""
+    bounds = {text_attribute(dataset.variables[own], "bounds") for own in names.values() if own in dataset}
     for key, variable in dataset.variables.items():
         original = source.dataset.variables.get(key)
         describes = variable.ndim and set(variable.dims) <= set(dims)
         covariate = original is not None and key not in source.dataset.dims and key not in variable.dims
         if not (
-            key in names.values()
+            key in {*names.values(), *bounds}
             or describes
             or covariate
             or is_mapping(variable)

@@ -10,7 +10,7 @@ from xvariography.geometry.axes import HORIZONTAL_ROLES, barrier_digest
 from xvariography.geometry.units import same_units
 from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.containers import Data
-from xvariography.io.read.matching import target_dataset
+from xvariography.io.read.matching import target_dataset, with_period_bounds
 from xvariography.io.read.shores import with_barrier
 from xvariography.io.read.source import Source, read_source
 from xvariography.io.read.spacing import grid_over
@@ -91,7 +91,8 @@ def pair_for(
     source: Source, to: Data | Mapping[str, Any] | str, options: Options, *, areas: bool = False
 ) -> tuple[Source, Target]:
     """The target, and the source without the axes that the target cannot supply. `areas` allows polygons."""
-    paired, target = _paired(source, grid_over(to, source) if isinstance(to, str) else to, options, areas)
+    places = grid_over(to, source) if isinstance(to, str) else with_period_bounds(to) if options.block else to
+    paired, target = _paired(source, places, options, areas)
     if source.secondary and paired is not source:  # its axes or its batch have changed
         paired = _with_secondary(paired, options)
     warn_if_distant(target)

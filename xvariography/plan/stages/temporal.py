@@ -17,12 +17,13 @@ from xvariography.automatic.model import automatic_covariance
 from xvariography.bases.drift import Drift, drift_columns
 from xvariography.distribution.stored import Distribution
 from xvariography.engine.core.arrays import Known, Wanted
-from xvariography.engine.core.method import Method, Neighborhood
+from xvariography.engine.core.method import Area, Method, Neighborhood
 from xvariography.engine.graph.run import krige_arrays
 from xvariography.errors import XVariographyError
 from xvariography.geometry.observations import Layout
 from xvariography.io.read.source import Source
 from xvariography.models.base import Model
+from xvariography.models.flat import FlatModel
 from xvariography.plan.options import Options
 from xvariography.transforms.seasonal import read_cycles
 from xvariography.transforms.terms import Pattern, Terms, as_series, fit_terms, time_axis
@@ -35,6 +36,8 @@ _MOST_WIDENING = 3.0
 _OVERFITTED = 1.5  # the widening for one fitted number per five values
 _SWEEPS = 8  # of the fit of the weather that all sites share
 _MOST_CELLS = 5_000_000  # for that fit, which is done in memory
+
+System = tuple[Known, Wanted, FlatModel, Method]
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,6 +96,23 @@ class TemporalTerms:
         variance, multiplier = (np.where(lacking, a, 0.0) for a in (kriged.variance, kriged.multiplier))
         return TermsAtTarget(np.where(lacking, kriged.values, own), variance, multiplier)
 
+    def block_variance(self, wanted: Wanted, areas: tuple[Area, ...], chunks: Any) -> Any:
+        """That of the terms' means over blocks. Their errors are taken to last through a period."""
+        if not (self._across(wanted.bounds) or areas):
+            return self.at(wanted, chunks).variance
+        sizes = chunks and dict(zip(wanted.layout.dims, chunks, strict=True))
+        return self._kriged(wanted, sizes, areas).variance
+
+    def at_one_time(self, wanted: Wanted, areas: tuple[Area, ...]) -> System:
+        """How the terms are kriged to the targets' places. A dimension of time alone keeps one entry."""
+        layout, times = wanted.layout, np.sort(self.source.layout.coordinates[self._time], axis=None)
+        alone = [f.dims for f in layout.factors if [axis.coordinates for axis in f.axes] == [(self._time,)]]
+        wanted = replace(wanted, mask=None).select({dim: slice(0, 1) for dims in alone for dim in dims})
+        columns = wanted.layout.coordinates
+        middle = np.full_like(columns[self._time], times[len(times) // 2])
+        layout = replace(wanted.layout, coordinates={**columns, self._time: middle})
+        return self._system(replace(wanted, layout=layout), None, areas)
+
     @cached_property
     def model(self) -> Model:
         """How the terms vary between sites at any one time."""
@@ -148,17 +168,25 @@ class TemporalTerms:
     def _is_steady(self, array: Any) -> bool:
         return bool(array.shape[self.source.layout.dims.index(self._dim)] == 1)
 
-    def _kriged(self, wanted: Wanted, sizes: Mapping[str, Any] | None) -> TermsAtTarget:
+    def _kriged(self, wanted: Wanted, sizes: Any, areas: tuple[Area, ...] = ()) -> TermsAtTarget:
+        known, wanted, model, method = self._system(wanted, None if sizes is None else {}, areas)
+        kriged = krige_arrays(known, wanted, model, replace(method, multiplier=True), sizes)
+        return TermsAtTarget(kriged.estimate, kriged.standard_error**2, kriged.multiplier)
+
+    def _system(self, wanted: Wanted, sizes: Any, areas: tuple[Area, ...]) -> System:
         drift = drift_columns(self.drift, self.source, self.source)
         times = wanted.layout.coordinates[self._time]
-        known = self._known(np.unique(times), None if sizes is None else {}, drift)
+        known = self._known(np.unique(times), sizes, drift)
         # Under a known mean the targets have no drift, not even the constant.
         pairs = zip(drift, wanted.drift or (np.ones((1,) * times.ndim),), strict=False)
-        wanted = replace(wanted, drift=tuple(there for here, there in pairs if self._is_steady(here)))
+        steady = tuple(there for here, there in pairs if self._is_steady(here))
+        wanted = replace(wanted, drift=steady, bounds=self._across(wanted.bounds))
         same_time = {time_axis(self.source.layout)[0].name: 0.0}
-        method = Method(Neighborhood(_NEIGHBORS, radius=same_time), multiplier=True)
-        kriged = krige_arrays(known, wanted, self.model._lower(known.layout.axes), method, sizes)
-        return TermsAtTarget(kriged.estimate, kriged.standard_error**2, kriged.multiplier)
+        method = Method(Neighborhood(_NEIGHBORS, radius=same_time), areas=areas)
+        return known, wanted, self.model._lower(known.layout.axes), method
+
+    def _across(self, bounds: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: ends for name, ends in bounds.items() if name != self._time}
 
 
 def fit_temporal_terms(
