@@ -47,6 +47,24 @@ def test_a_kriged_file_of_version_2_opens_whole():
     xr.testing.assert_allclose(stored, again)
 
 
+def test_a_kriged_file_and_a_model_of_version_3_open_whole():
+    stored = xv.open_data(Path(__file__).with_name("kriged_v3.nc")).load()
+    assert stored.xvariography_format_version == 3
+    model = xv.load_model(Path(__file__).parents[1] / "models" / "model_v3.json")
+    assert model == xv.load_model(stored)
+    data = xv.load_sample("pm10_germany_2005").pm10.isel(time=slice(36, 48)).drop_vars(["x", "y"])
+    to = {"lat": stored.lat.values, "lon": stored.lon.values}
+    xr.testing.assert_allclose(stored, xv.krige(data, to=to, model=model, mean=20))
+
+
+def test_a_file_of_polygons_of_version_3_opens_whole():
+    stored = xv.open_data(Path(__file__).with_name("polygons_v3.nc")).load()
+    assert stored.pm10.cell_methods == "area: mean time: mean" and stored.pm10.notnull().all()
+    assert stored.basin_node_count.values.tolist() == [5, 5]
+    assert (stored.basin_node_x.min(), stored.basin_node_x.max()) == (8, 13)
+    assert np.diff(stored.time_bounds.values[0]) == np.timedelta64(7, "D")
+
+
 def test_filling_leaves_valid_values_untouched_and_honours_where():
     data = dense.cube((4, 8, 9)).astype(np.float32)
     where = data.x < 20

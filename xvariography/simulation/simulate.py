@@ -26,7 +26,7 @@ from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
 from xvariography.plan.plan import Plan
 from xvariography.plan.planner import Purpose
-from xvariography.plan.reading.pairing import pair_for, source_for
+from xvariography.plan.reading.pairing import pair_for, refuse_several, source_for
 from xvariography.plan.reading.request import Request, at_nodes
 from xvariography.plan.reading.secondary import refuse_secondary
 from xvariography.plan.run import predict
@@ -211,6 +211,7 @@ def _read(
     options: Options,
     conditional: bool,
 ) -> tuple[Source, Target, Options]:
+    refuse_several(variable)
     if (positions := stand_in(data, variable, options)) is not None:
         data, variable = positions
         check_without_values(positions[1], options, conditional)

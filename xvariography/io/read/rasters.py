@@ -72,11 +72,16 @@ def open_raster(path: Path, chunks: Any, missing: Sequence[str | float] = ()) ->
         dataset = xr.Dataset({_stem(path, raster): band(0, units[0]).assign_attrs({NAMELESS: 1})})
     else:
         dataset = xr.Dataset({_stem(path, raster): band(slice(None), units[0])})
-    dataset.attrs = {
-        key: text for key, text in tags.items() if key.startswith("xvariography_") and key != CONTENTS_TAG
-    }
+    dataset.attrs = _our_tags(tags, "") | ({"title": tags["title"]} if contents and "title" in tags else {})
+    for name, array in dataset.items():  # With several variables, each has its own model and settings.
+        array.attrs |= _our_tags(tags, f"{name}#")
     dataset.set_close(close)
     return dataset
+
+
+def _our_tags(tags: dict[str, str], prefix: str) -> dict[Any, str]:
+    ours = (key for key in tags if key.startswith(f"{prefix}xvariography_") and key != CONTENTS_TAG)
+    return {key.removeprefix(prefix): tags[key] for key in ours}
 
 
 def without_lone_band(dataset: xr.Dataset) -> xr.Dataset:

@@ -28,13 +28,18 @@ def source_for(data: Data, variable: Hashable | None, options: Options, *, quiet
 
     `quiet` leaves the warnings about its coordinates to `pair_for`, which may drop further axes.
     """
+    refuse_several(variable)
+    return _with_secondary(_primary(data, variable, options, quiet), options)
+
+
+def refuse_several(variable: Any) -> None:
+    """For a call whose result describes one variable."""
     if isinstance(variable, list | tuple):
         first, *others = variable or ["a", "b"]
         raise XVariographyError(
-            f"Only krige and interpolate_na take several variables. To let the others help, pass {first!r} "
-            f"as the variable and secondary={others!r}. Or else call this once for each."
+            "Only krige and interpolate_na take several variables, as other results describe one. To let the "
+            f"others help, pass {first!r} as the variable and secondary={others!r}. Or make one call each."
         )
-    return _with_secondary(_primary(data, variable, options, quiet), options)
 
 
 def _with_secondary(source: Source, options: Options) -> Source:
