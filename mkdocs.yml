@@ -67,6 +67,8 @@ nav:
       - models.md
       - fitting.md
       - kriging.md
+      - plan.md
+      - combinations.md
       - distributions.md
       - cokriging.md
       - records.md

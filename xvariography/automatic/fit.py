@@ -120,6 +120,7 @@ def _learned(
     model, widening, held = fit_covariance(layout, fitted_to, jumps=bool(offsets))
     if not widening:
         return model, start
+
     # A residual or a rank tells neither the level of a value nor how near it is to a limit.
     by_level = not (offsets or circle or brief.residuals or isinstance(brief.scale, NormalScores))
     family = Family(brief.scale or Identity(), start.limits) if by_level else Family()
@@ -131,6 +132,7 @@ def _learned(
     trials = run_trials(held_out_setup(layout, model), parts, held if held and reusable else count, dry)
     squares = [each.mean_square for each in trials[: 1 + len(candidates)]]
     factors = [square / squares[min(len(candidates), 1)] for square in squares]
+
     model, joint = coregionalized(sample, fitted_to, model, widening, findings)
     if joint:
         trials, widening = joint.trials(parts, count, dry, factors), joint.widening
@@ -139,22 +141,21 @@ def _learned(
     if circle:  # The covariance gets the size that suits the angles, which is not quite their components'.
         trials = [_of_angles(trials[0], trials[1], circle[1])]
         factors = [widening * trials[0].mean_square]
+
     mean = trials[-1].observed if candidates and brief.residuals else None
     trials = [each.rescaled(factor) for each, factor in zip(trials, factors, strict=False)]
-    families = [family, *(Family(own.scale, start.limits) if by_level else family for own in candidates)]
-    calibrations, gains = zip(
-        *(calibrate(*pair, widening, by_level) for pair in zip(trials, families, strict=True)), strict=True
-    )
-    learned, used = replace(start, calibration=calibrations[0]), 0
-    if candidates:
-        rivals = [
-            replace(c, factor=f / factors[0], calibration=k)
-            for c, f, k in zip(candidates, factors[1:], calibrations[1:], strict=True)
-        ]
-        number, findings["scale"] = _chosen(trials, learned, rivals, mean)
-        if number is not None:
-            learned, used = replace(learned, chosen=rivals[number]), 1 + number
-    findings["calibration"] = likelier(gains[used])
+    calibration, gain = calibrate(trials[0], family, widening, by_level)
+    learned, rivals, gains = replace(start, calibration=calibration), [], []
+    for candidate, tried, factor in zip(candidates, trials[1:], factors[1:], strict=True):
+        on_its_scale = Family(candidate.scale, start.limits) if by_level else family
+        calibration, own_gain = calibrate(tried, on_its_scale, widening, by_level)
+        rivals.append(replace(candidate, factor=factor / factors[0], calibration=calibration))
+        gains.append(own_gain)
+    if rivals:
+        winner, findings["scale"] = _chosen(trials, learned, rivals, mean)
+        if winner is not None:
+            learned, gain = replace(learned, chosen=rivals[winner]), gains[winner]
+    findings["calibration"] = likelier(gain)
     return model._scaled(factors[0]), learned
 
 
@@ -164,20 +165,18 @@ def _chosen(
     """The number of the rival that beats the data's own scale, if one does, and the scores of the best."""
     observed, scores = trials[0].observed + (0.0 if mean is None else mean), []
     for tried, rival in zip(trials, [None, *rivals], strict=True):
-        calibration, level = (
-            rival.calibration if rival else own.calibration,
-            0.0 if mean is None else Latent(rival).level(mean),
-        )
+        calibration = (rival or own).calibration
+        level = 0.0 if mean is None else Latent(rival).level(mean)
         local = calibration.local
         factor = local.factor(tried.kriged, tried.variance, tried.roughness) if local else 1.0
         stated = replace(tried, kriged=tried.kriged + level, variance=tried.variance * factor)
-        scores.append(
-            scores_of(stated, calibration.family(rival.scale if rival else Identity(), own.limits), observed)
-        )
+        family = calibration.family(rival.scale if rival else Identity(), own.limits)
+        scores.append(scores_of(stated, family, observed))
     ratios = np.array(scores[1:]) / scores[0]
     best, enough = best_scale(ratios, trials[0].size)
     crps, rmse = map(change, ratios[best])
-    return best if enough else None, f"{rivals[best].name}: CRPS {crps} and RMSE {rmse} on held-out values"
+    finding = f"CRPS {crps} and RMSE {rmse} of held-out values on a {rivals[best].name} scale"
+    return best if enough else None, finding
 
 
 def _with_draws(sample: Sample, fields: list[list[Known]], candidates: list[ChosenScale]) -> list[Known]:

@@ -40,16 +40,8 @@ class Summands:
         if not self.family.is_normal:
             values = np.array([nodes.at_score(score) for score in _SCORES])
             slope = np.clip((_SCORES * _CHANCES / _CHANCES.sum()) @ values, 0, deviation)
-        stack[:, cells] = (
-            mean,
-            slope,
-            slope**2,
-            deviation**2 - slope**2,
-            plain,
-            plain**2,
-            nodes.kriged,
-            nodes.error,
-        )
+        rest = deviation**2 - slope**2
+        stack[:, cells] = mean, slope, slope**2, rest, plain, plain**2, nodes.kriged, nodes.error
         return stack.reshape(self.size, *kriged.shape)
 
 

@@ -66,10 +66,8 @@ def variogram_map(
     >>> bool(vg.sel(north_lag=100, east_lag=0) < vg.sel(north_lag=0, east_lag=100))  # ranges run north
     True
     """
-    estimation, source = (
-        Estimation(estimator, sample, seed),
-        read_source(data, variable, axes, quality=quality),
-    )
+    estimation = Estimation(estimator, sample, seed)
+    source = read_source(data, variable, axes, quality=quality)
     layout, slack = snap(source.layout)
     axis = direction_axis(layout.axes)
     raster = _raster(layout, axis, width, max_lag)

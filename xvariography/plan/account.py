@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from xvariography.automatic.findings import findings_of
-from xvariography.automatic.record.stored import Record
 from xvariography.bases.carried import drift_names
 from xvariography.distribution.limits import describe_limits
 from xvariography.distribution.predictive import NO_LIMITS
@@ -20,6 +19,16 @@ from xvariography.plan.plan import Plan
 from xvariography.secondary.variables import unused_by
 
 ATTRIBUTE = "xvariography_plan"
+# Why a model lacks a stage: if the fit tried it, and if it did not.
+_LACKING = {
+    "scale": ("it gained too little", "the model has none: it is for values that are skewed above a limit"),
+    "calibration": (
+        "held-out errors look normal, or are too few",
+        "the held-out values are too few, or lie on tracks",
+    ),
+    "record": ("its gain was too small or unclear", "the model has none"),
+    "tiles": ("they would lose accuracy", "the model has none, as there were few gaps to fill"),
+}
 
 
 class Stage(NamedTuple):
@@ -47,11 +56,7 @@ def recorded(plan: Plan, further: dict[str, Any], stages: tuple[Stage, ...] = ()
 def _axes(source: Source) -> dict[str, str]:
     layout = source.layout
     axes = {axis.name: described(axis) for axis in layout.axes}
-    apart = [
-        dim
-        for dim, size in zip(layout.dims, layout.shape, strict=True)
-        if dim in layout.batch_dims and size > 1
-    ]
+    apart = [dim for dim in layout.batch_dims if layout.shape[layout.dims.index(dim)] > 1]
     return axes | ({"on no axis": f"{listed(apart)}, kriged entry by entry"} if apart else {})
 
 
@@ -66,18 +71,12 @@ def _asked(plan: Plan) -> Iterator[Stage]:
     """The stages that come from keywords, as far as they were given."""
     options, request = plan.options, plan.request
     if flags := screened_by(plan.source.dataset, plan.source.name):
-        kept = (
-            "all but the bad"
-            if options.quality is None or options.quality is True
-            else plain(options.quality)
-        )
+        kept = "all but the bad" if isinstance(options.quality, bool | None) else plain(options.quality)
         yield Stage("quality", True, f"by the flags in {flags}, which keep {kept}")
     elif options.quality is False:
         yield Stage("quality", False, "quality=False keeps every value")
-    automatic = "the automatic model" if Distribution.of(plan.model) else plan.model._name
-    yield Stage(
-        "model", True, f"{automatic}, as given" if options.model else f"{automatic}, fitted to these data"
-    )
+    kind = "the automatic model" if Distribution.of(plan.model) else plan.model._name
+    yield Stage("model", True, f"{kind}, {'as given' if options.model else 'fitted to these data'}")
     if options.mean is not None:
         yield Stage("mean", True, f"known: {plain(options.mean)}")
     else:
@@ -95,86 +94,58 @@ def _asked(plan: Plan) -> Iterator[Stage]:
     if options.barrier is not None:
         yield Stage("barrier", True, "distances go round land")
     unused = unused_by(plan.model)
-    if used := [other.name for other in plan.source.secondary if other.name not in unused]:
-        yield Stage(
-            "secondary",
-            True,
-            f"cokriged with {listed(used)}" + f"; no gain from {listed(unused)}" * bool(unused),
-        )
-    elif unused:
-        yield Stage("secondary", False, f"no clear gain from {listed(unused)}")
-    if options.window is not None:
-        yield _stage(
-            plan,
-            "windows",
-            plan.local and f"the model is refitted in {plan.local.lattice.count:,} of them",
-            "",
-        )
+    used = [other.name for other in plan.source.secondary if other.name not in unused]
+    notes = {f"cokriged with {listed(used)}": used, f"no clear gain from {listed(unused)}": unused}
+    if used or unused:
+        yield Stage("secondary", bool(used), "; ".join(note for note, names in notes.items() if names))
+    if plan.local:
+        yield _stage(plan, "windows", f"the model is refitted in {plan.local.lattice.count:,} of them")
     if request.wanted.bounds or request.method.areas:
-        period = request.method.period
-        over = ["polygons"] * bool(request.method.areas)
-        over += [
-            f"the data's steps of {name}" if period and name == period.name else name
-            for name in request.wanted.bounds
-        ]
-        how = "as one system" if plan.left_out["nodes"] else "from the distributions at their nodes"
-        yield Stage("blocks", True, f"means over {listed(over)}, {how}")
+        yield _blocks(plan)
+
+
+def _blocks(plan: Plan) -> Stage:
+    method = plan.request.method
+    over = ["polygons"] if method.areas else []
+    for name in plan.request.wanted.bounds:
+        over.append(f"the data's steps of {name}" if method.period and name == method.period.name else name)
+    how = "as one system" if plan.left_out["nodes"] else "from the distributions at their nodes"
+    return Stage("blocks", True, f"means over {listed(over)}, {how}")
 
 
 def _learned(plan: Plan) -> Iterator[Stage]:
     """The stages that the automatic model brings. Those for rare data appear only where it has them."""
     stored, applied = Distribution.of(plan.model) or Distribution(), plan.applied
-    if applied.limits != NO_LIMITS:
-        origin = (
-            "as given" if plan.options.limits is not None else "from the variable's name, units and values"
-        )
-        yield Stage("limits", True, f"{describe_limits(applied.limits)}, {origin}")
-    elif plan.options.limits is not None:
-        yield Stage("limits", False, "limits says that there are none")
-    else:
-        yield _stage(plan, "limits", "", "the values show none")
     tried = findings_of(plan.model)
-    yield _stage(
-        plan,
-        "scale",
-        applied.chosen and f"kriged on a {applied.chosen.name} scale",
-        "it gained too little"
-        if "scale" in tried
-        else "the model has none: it is tried on values that are skewed above a limit",
-    )
-    shapes = ["heavy tails"] * bool(applied.calibration.heaviness) + ["local variance"] * bool(
-        applied.calibration.local
-    )
-    lacking = (
-        "held-out values lie on the tracks"
-        if stored.tracks
-        else "held-out errors look normal, or are too few"
-    )
-    yield _stage(plan, "calibration", " and ".join(shapes), lacking)
+
+    def stage(name: str, done: Any) -> Stage:
+        lost, untried = _LACKING[name]
+        return _stage(plan, name, done, lost if name in tried else untried)
+
+    given = plan.options.limits is not None
+    if applied.limits != NO_LIMITS:
+        origin = "as given" if given else "from the variable's name, units and values"
+        yield Stage("limits", True, f"{describe_limits(applied.limits)}, {origin}")
+    else:
+        yield _stage(
+            plan, "limits", "", "limits says that there are none" if given else "the values show none"
+        )
+    yield stage("scale", applied.chosen and f"kriged on a {applied.chosen.name} scale")
+    shapes = {"heavy tails": applied.calibration.heaviness, "local variance": applied.calibration.local}
+    yield stage("calibration", " and ".join(name for name, held in shapes.items() if held))
     rare = {
         "directions": (stored.circle, "kriged on the circle"),
         "dry steps": (stored.dry_spells, "a step with every value at the limit is there everywhere"),
         "wild values": (stored.tame, "they count only on the map of their own time"),
         "tracks": (stored.tracks, "their offsets widen the errors between them"),
     }
-    yield from (_stage(plan, name, why, "") for name, (held, why) in rare.items() if held)
-    record = Record.of(plan.model) if plan.record else None
-    lacking = "its gain was too small or unclear" if "record" in tried else "the model has none"
-    yield _stage(
-        plan,
-        "record",
-        record and f"regressions of {len(record.stations.places)} stations on each other",
-        lacking,
-    )
-    lacking = (
-        "they would lose accuracy"
-        if "tiles" in tried
-        else "the model has none, as there were few gaps to fill"
-    )
-    yield _stage(plan, "tiles", plan.sharing and "near targets share their neighbours", lacking)
+    yield from (_stage(plan, name, why) for name, (held, why) in rare.items() if held)
+    record = plan.record
+    yield stage("record", record and f"regressions of {len(record.stations.places)} stations on each other")
+    yield stage("tiles", plan.sharing and "near targets share their neighbours")
 
 
-def _stage(plan: Plan, name: str, done: Any, lacking: str) -> Stage:
+def _stage(plan: Plan, name: str, done: Any, lacking: str = "") -> Stage:
     """Left out for the planner's reason; or else applied, if something is `done`; or else `lacking`."""
     reason = plan.left_out.get(name) or ("" if done else lacking)
     return Stage(name, not reason, reason or done)

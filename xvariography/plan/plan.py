@@ -89,9 +89,9 @@ class Plan:
 
         The transforms are estimated afresh, and do not see the values where `hidden` is true.
         """
-        request, inverse = read_call(source, target, self.options, self.purpose, mask, hidden, self.inverse)[
-            1:
-        ]
+        _, request, inverse = read_call(
+            source, target, self.options, self.purpose, mask, hidden, self.inverse
+        )
         chunks = chunks_for(request, source, target, self.options)
         return replace(self, source=source, target=target, request=request, inverse=inverse, chunks=chunks)
 

@@ -107,9 +107,8 @@ class Planner:
             low, high = (float(chosen.scale.limit(end, 0)) for end in tame)
             tame = (low if tame[0] > chosen.lowest else -np.inf, high)
         dry = stored.dry_spells and not reasons["dry steps"]
-        return Distribution(
-            limits, None, calibration, chosen, dry, tame, stored.circle, stored.tracks
-        ), reasons
+        applied = Distribution(limits, None, calibration, chosen, dry, tame, stored.circle, stored.tracks)
+        return applied, reasons
 
     @cached_property
     def windows(self) -> Windows | None:
@@ -131,9 +130,8 @@ class Planner:
             return "the targets are points"
         if applied.circle or method.trend:
             return "the block's own weights serve"
-        local = (
-            applied.calibration.local and method.areas
-        )  # It changes across a polygon, but hardly in a cell.
+        # The local variance changes across a polygon, but hardly in a cell.
+        local = applied.calibration.local and method.areas
         needed = applied.chosen or self.inverse.scale or self.inverse.temporal or method.period or local
         return "" if needed else "the block's own weights serve"
 
@@ -212,9 +210,8 @@ class Planner:
         flat = model._lower(layout.axes)
         arrangement = arrange(layout, flat, Neighborhood(None, radius=method.neighborhood.radius))
         tiling = tiling_for(layout, arrangement)
-        if tiling is None or len(
-            separate(replace(flat, axes=arrangement.axes), arrangement.site_axes).joint.weights
-        ):
+        flat = replace(flat, axes=arrangement.axes)
+        if tiling is None or len(separate(flat, arrangement.site_axes).joint.weights):
             return "they serve a product-sum on straight grids or on records of stations, without a barrier"
         if not tiling.suits(wanted.layout):
             return "the targets lie too far apart to share neighbours"
@@ -231,9 +228,8 @@ class Planner:
         if reason := self._no_readings() or self._within_radius:
             return reason
         for axis in table.site_axes:
-            if axis.barrier and np.ptp(
-                axis.barrier.basin(*table.layout.columns(axis, table.layout.dims_of(axis)))
-            ):
+            columns = table.layout.columns(axis, table.layout.dims_of(axis))
+            if axis.barrier and np.ptp(axis.barrier.basin(*columns)):
                 return "its regressions would reach from one basin into another"
         stations = table.stations_of(target, record.stations.places if record else table.places)
         if self.purpose.new_sites or table.rows_of(target).max() < 0 or stations.max() < 0:

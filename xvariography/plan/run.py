@@ -72,9 +72,8 @@ def _from_fields(plan: Plan, fields: list[Kriged]) -> Prediction:
     if temporal := plan.inverse.temporal:
         terms = temporal.at(wanted, getattr(kriged.estimate, "chunks", None))
         kriged = with_terms(kriged, terms, temporal.widening)
-        share = (
-            terms.variance / np.maximum(kriged.standard_error**2, 1e-300) if np.ndim(terms.variance) else None
-        )
+        if np.ndim(terms.variance):
+            share = terms.variance / np.maximum(kriged.standard_error**2, 1e-300)
     # A plain model takes the mean of repeats for the field there, unless a gap among them is to be filled.
     if not applied.circle and (Distribution.of(plan.model) or wanted.layout is source.layout):
         kriged = with_disagreement(kriged, source, wanted, family.scale)

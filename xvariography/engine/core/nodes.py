@@ -45,10 +45,8 @@ def nodes_of(wanted: Wanted, method: Method, points: Mapping[str, int]) -> Nodes
         if latitude in wanted.bounds:
             coordinates[latitude] = np.clip(coordinates[latitude], -90, 90)
             weights = weights * np.cos(np.radians(coordinates[latitude]))
-    dims, shape = (
-        (*layout.dims, *(f" node {n}" for n in along)),
-        layout.shape + weights.shape[len(layout.dims) :],
-    )
+    dims = (*layout.dims, *(f" node {n}" for n in along))
+    shape = layout.shape + weights.shape[len(layout.dims) :]
     nodes = replace(layout, dims=dims, shape=shape, coordinates=coordinates)
     return Nodes(nodes, weights / weights.sum(axis=along, keepdims=True), along)
 
@@ -76,9 +74,8 @@ def _over_areas(numbers: np.ndarray, areas: tuple[Area, ...]) -> _Rule:
     width = max(len(area.weights) for area in chosen)
 
     def table(rows: list[np.ndarray], mode: Any) -> np.ndarray:
-        return np.array([np.pad(row, (0, width - len(row)), mode) for row in rows])[
-            index.reshape(numbers.shape)
-        ]
+        padded = np.array([np.pad(row, (0, width - len(row)), mode) for row in rows])
+        return padded[index.reshape(numbers.shape)]
 
     columns = {name: table([area.nodes[name] for area in chosen], "edge") for name in stand_in.nodes}
     return columns, table([area.weights for area in chosen], "constant")

@@ -65,9 +65,8 @@ def over_nodes(at_nodes: Prediction, plain: Any, nodes: Nodes, mask: Any, blocks
     matched, rows = Matched.like(at_nodes.family), at_nodes.rows[(..., *[0] * len(nodes.along))]
     mean, deviation, kriged, error = stacked(matched, variance, rows, *means)
     missing = np.isnan(mean + deviation)
-    flag = np.where(
-        missing & (blocks.flag < Flag.TOO_FEW_NEIGHBORS), int(Flag.TOO_FEW_NEIGHBORS), blocks.flag
-    )
+    unflagged = missing & (blocks.flag < Flag.TOO_FEW_NEIGHBORS)
+    flag = np.where(unflagged, int(Flag.TOO_FEW_NEIGHBORS), blocks.flag)
     mean, kriged = np.where(missing, np.nan, mean), np.where(missing, np.nan, kriged)
     return Prediction(Kriged(kriged, error, flag), matched.family, rows, None, moments=(mean, deviation))
 
