@@ -105,11 +105,12 @@ def trials(exponent, heaviness):
 
 
 def test_learning_finds_the_tails_and_the_local_variance():
-    family, local = learn(trials(0.8, 0.4), Family())
+    family, local, gain = learn(trials(0.8, 0.4), Family())
+    assert gain > 0.05
     assert family.tails.heaviness == pytest.approx(0.4, abs=0.05)
     assert local.weights[1:3] == pytest.approx([0.8, 0], abs=0.06)
 
 
 def test_learning_leaves_normal_errors_alone():
-    family, local = learn(trials(0, 0), Family())
+    family, local, _ = learn(trials(0, 0), Family())
     assert family.is_normal and local is None

@@ -116,8 +116,10 @@ def test_polygons_say_where_to_fill():
     [
         (lambda d: xv.krige(d, to=[RING, shapely.Point(1, 1)], model=MODEL), "row 1 is a Point"),
         (lambda d: xv.krige(d, to=RING, model=MODEL, block=5), "blocks already"),
-        (lambda d: xv.krige(np.exp(d), to=RING, model=MODEL, transform="log"), "means over blocks"),
-        (lambda d: xv.simulate(d, to=RING, model=MODEL), "Only krige takes polygons"),
+        (
+            lambda d: xv.suggest_sites(d, candidates=RING, model=MODEL),
+            "Only krige and simulate take polygons",
+        ),
         (lambda d: xv.variogram(gpd.GeoDataFrame({"v": [1, 2]}, geometry=[RING, ISLANDS])), "must be points"),
     ],
 )

@@ -149,6 +149,6 @@ def test_format_versions(tmp_path):
     first = open_data(Path(__file__).parent / "fixtures" / "field_v1.nc").load()
     assert first.attrs["xvariography_format_version"] == 1
     np.testing.assert_array_equal(read_source(first).array.values.ravel(), np.arange(60) / 3)
-    first.assign_attrs(xvariography_format_version=3).to_netcdf(tmp_path / "newer.nc")
-    with pytest.raises(XVariographyError, match=r"version 3.*Upgrade"):
+    first.assign_attrs(xvariography_format_version=4).to_netcdf(tmp_path / "newer.nc")
+    with pytest.raises(XVariographyError, match=r"version 4.*Upgrade"):
         open_data(tmp_path / "newer.nc")

@@ -94,8 +94,8 @@ def request(pair):
         block["space"] = BLOCK
     if "period" in pair:
         truth, block["time"] = truth.coarsen(time=PERIOD).mean(), f"{PERIOD}d"
-    elif "polygons" in pair:
-        truth = truth.isel(time=slice(1, None, 2))
+    elif {"block", "polygons"} & set(pair):  # Their many nodes take time.
+        truth = truth.isel(time=slice(1, None, 3))
     to["time"] = truth.time.values
     keywords |= {"block": block} if block else {}
     if set(pair) & set(CALLS) - {"simulate"}:

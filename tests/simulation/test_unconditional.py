@@ -134,7 +134,6 @@ def test_without_a_model_the_fields_vary_as_the_data_do():
         ({"realizations": 0}, "realizations must"),
         ({"seed": -1}, "seed must"),
         ({"seed": None}, "seed must"),
-        ({"block": True}, "no block"),
         ({"trend": True}, "no trend"),
         ({"window": {"space": 3}}, "no window"),
         ({"drift": 1}, "no drift"),
@@ -147,3 +146,11 @@ def test_without_a_model_the_fields_vary_as_the_data_do():
 def test_refusals(keywords, message):
     with pytest.raises(xv.XVariographyError, match=message):
         xv.simulate(**{"data": {"x": [0.0, 1.0]}, "model": EXPONENTIAL, "conditional": False} | keywords)
+
+
+def test_blocks_vary_as_much_as_the_mean_of_their_points():
+    far_apart = {"x": np.arange(0.0, 4000, 100), "y": [0.0]}
+    fields = xv.simulate(far_apart, model=EXPONENTIAL, block=8, conditional=False, realizations=40)
+    x, y = (side.ravel() for side in np.meshgrid(*[np.arange(0.2, 8, 0.4)] * 2))
+    expected = EXPONENTIAL.covariance(space=np.hypot(x - x[:, None], y - y[:, None])).mean()
+    assert float(fields.var()) == pytest.approx(expected, rel=0.12)

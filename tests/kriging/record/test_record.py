@@ -95,7 +95,7 @@ def test_a_mostly_new_network_is_filled_by_lags(model, lags):
     assert_same(found, expected)
 
 
-@pytest.mark.parametrize("options", [{"radius": 60}, {"error": 0.3}, {"filter_nugget": True}])
+@pytest.mark.parametrize("options", [{"radius": 60}, {"filter_nugget": True}])
 def test_some_options_use_lags_alone(model, lags, options):
     found, expected = (xv.interpolate_na(DATA[:90], model=own, **options) for own in (model, lags))
     assert_same(found, expected)

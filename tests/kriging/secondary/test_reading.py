@@ -84,10 +84,10 @@ def test_keywords_that_cannot_cokrige_say_so():
     with pytest.raises(xv.XVariographyError, match="describes one variable"):
         krige(GRID, model=dense.SPACE_TIME)
     with pytest.raises(xv.XVariographyError, match="simulate uses one variable"):
-        xv.simulate(PRIMARY, to=TO, model=MODEL, secondary=GRID)
+        xv.simulate(PRIMARY, to=TO, model=MODEL, secondary=GRID, conditional=False)
 
 
-@pytest.mark.parametrize("function", [xv.interpolate_na, xv.cross_validate, lambda *a: xv.krige(*a, to=TO)])
+@pytest.mark.parametrize("function", [xv.simulate, xv.cross_validate, xv.flag_outliers])
 def test_a_list_of_variables_points_to_secondary(function):
     with pytest.raises(xv.XVariographyError, match=r"pass 'v' as the variable and secondary=\['w'\]"):
         function(xr.merge(cases.layouts("own gaps"), compat="equals"), ["v", "w"])
