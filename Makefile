@@ -5,12 +5,16 @@ BIN := $(VENV)/bin
 # The tests start many processes, and each would compile every module that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test quick lint
+.PHONY: demo test pytest quick lint
 
 demo: $(VENV)/.product
 	$(BIN)/python examples/demo.py
 
-test: lint
+# Side by side, since each leaves a core idle at times.
+test: $(VENV)/.tools
+	$(MAKE) --no-print-directory --jobs 2 lint pytest
+
+pytest: $(VENV)/.tools
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 quick: $(VENV)/.tools

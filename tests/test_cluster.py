@@ -16,6 +16,8 @@ from tests.cli.support import MODEL, cube, error_of, run, start
 from tests.kriging.test_tiles import ON_GLOBE, globe, tiled
 from xvariography.io.write.staging import Staging
 
+pytestmark = pytest.mark.slow
+
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 FILL = "fill in.nc --var heat --model model.json --chunks time=2 -o out.nc"
 

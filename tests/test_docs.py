@@ -24,6 +24,7 @@ def text_of(page):
 PAGES = [page for page in pictures.PAGES if pictures.EXAMPLE.search(text_of(page))]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings(f"error:.*({'|'.join(MISTAKES)})")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_run_outside_the_checkout_and_draw_their_pictures(page, tmp_path, monkeypatch):
@@ -41,6 +42,7 @@ def test_every_picture_comes_from_an_example():
     assert [path.name for path in DOCS.rglob("*.png") if path.resolve() not in made] == []
 
 
+@pytest.mark.slow
 def test_site_builds_strictly_with_every_public_name(tmp_path):
     command = [sys.executable, "-m", "mkdocs", "build", "--strict", "--site-dir", tmp_path]
     run = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)

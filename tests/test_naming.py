@@ -16,6 +16,8 @@ from hypothesis.extra.numpy import array_shapes
 import xvariography as xv
 from xvariography.runtime.naming import token
 
+pytestmark = pytest.mark.slow
+
 MODEL = xv.Sum({"space": xv.Matern(1, 3, nu=0.8)})
 TO = {"y": [0.5, 2.5], "x": [3.5, 4.5]}
 CALLS = {

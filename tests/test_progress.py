@@ -22,6 +22,7 @@ CALLS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", CALLS)
 def test_a_long_call_reports_and_a_short_or_quiet_one_does_not(line, monkeypatch, capsys):
     data = dense.stations(30, 4)

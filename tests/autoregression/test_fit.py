@@ -34,6 +34,7 @@ def test_the_middle_of_a_long_silence_is_left_out():
     assert np.isnan(series.restored(series.age, 300)).sum() == 280 - 2 * REACH
 
 
+@pytest.mark.slow
 @settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.integers(2, 70), st.integers(1, 4), st.integers(1, 30))
 def test_no_station_depends_on_itself_at_equal_times(count, order, places):

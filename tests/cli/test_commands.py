@@ -23,6 +23,7 @@ def filled(variable="heat", **keywords):
     return xv.interpolate_na(cube(), variable, **{"model": MODEL} | keywords)
 
 
+@pytest.mark.slow
 def test_help_loads_no_numerical_code():
     code = (
         "import sys; from xvariography.cli import main\n"
@@ -57,6 +58,7 @@ def test_every_keyword_has_its_option(command, function, absent):
     assert keywords - {parameter.name for parameter in main.commands[command].params} == absent
 
 
+@pytest.mark.slow
 def test_variogram_fit_and_krige_give_what_python_gives():
     run("variogram in.nc --var heat --lags space=0:6:1.5 --lags time=3 -o vg.nc")
     variogram = xv.variogram(cube(), "heat", lags={"space": [0, 1.5, 3, 4.5, 6], "time": 3})
@@ -81,6 +83,7 @@ def test_variogram_fit_and_krige_give_what_python_gives():
     assert xv.load_model("out.nc") == model
 
 
+@pytest.mark.slow
 def test_fill_needs_no_option():
     image = cube().heat.isel(time=0, drop=True)
     image.to_netcdf("image.nc")
@@ -88,6 +91,7 @@ def test_fill_needs_no_option():
     xr.testing.assert_allclose(xr.load_dataset("out.nc"), xv.interpolate_na(image))
 
 
+@pytest.mark.slow
 def test_directions_and_groups(folder):
     run("variogram in.nc --var heat --direction 0,90 --direction-tolerance 10 --bandwidth 2 -o vg.nc")
     directions = [xv.Direction(azimuth, 10, 2) for azimuth in (0, 90)]
@@ -99,6 +103,7 @@ def test_directions_and_groups(folder):
     assert sorted(file.name for file in folder.glob("day*")) == ["day_1.json", "day_2.json"]
 
 
+@pytest.mark.slow
 def test_several_variables_keep_their_own_models():
     models = {"heat": MODEL, "salt": xv.Metric(xv.Exponential(9, 4), scales={"space": 1, "time": 2})}
     for name, model in models.items():
@@ -115,6 +120,7 @@ def test_several_variables_keep_their_own_models():
     assert "{var}" in error_of("variogram in.nc --var heat --var salt -o vg.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("source", ["'part_*.nc'", "part_1.nc part_0.nc", "in.zarr", "turned.nc"])
 def test_any_form_of_input_gives_the_same_field(source, large, monkeypatch):
@@ -155,6 +161,7 @@ def test_a_spreadsheet_in_and_a_table_out(folder):
     assert table["name"].tolist() == ["'=cmd()", "well"]
 
 
+@pytest.mark.slow
 def test_validate_prints_the_scores_and_writes_the_residuals():
     validate = "validate in.nc --var heat --model model.json"
     printed = run(f"{validate} --leave-out x=4 --leave-out y=4 --folds 3 --seed 2 -o cv.nc").stdout

@@ -11,6 +11,8 @@ import xvariography as xv
 from tests.cli.support import MODEL, cube, error_of, run, start
 from xvariography.io.write.staging import Staging
 
+pytestmark = pytest.mark.slow
+
 FILL = "fill --var heat --model model.json"
 
 

@@ -20,6 +20,7 @@ def target(data, *texts):
     return Places.parse(texts).target(lambda: read_source(data))
 
 
+@pytest.mark.slow
 def test_simulate():
     run(f"simulate {HEAT} --to x=0.5:2.5:1 -n 3 --seed 4 -o out.nc")
     expected = xv.simulate(cube(), "heat", to={"x": [0.5, 1.5, 2.5]}, model=MODEL, realizations=3, seed=4)
@@ -79,6 +80,7 @@ def test_mistakes(options, message):
     assert message in error_of(f"krige {HEAT} {options} -o out.nc")
 
 
+@pytest.mark.slow
 def test_plots(monkeypatch):
     drawn, plot = [], xv.plot
     monkeypatch.setattr(xv, "plot", lambda *a, **k: drawn.append(plot(*a, **k)) or drawn[-1], raising=False)
@@ -107,6 +109,7 @@ def test_warnings_name_the_option():
     assert run(f"fill {HEAT} --where observed -q -o out.nc").stderr == ""
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["out.nc", "out.zarr"])
 def test_a_day_is_appended_each_day(output):
     line = f"krige in.nc --var heat --var salt --to 5 -o {output} --to time="

@@ -21,6 +21,7 @@ def files(tmp_path, monkeypatch):
     MODEL.save("joint.json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("secondary", ["grid.nc", "product.nc:w"])
 def test_a_secondary_comes_from_a_file_of_its_own(secondary):
     run(f"krige gauges.nc --secondary {secondary} --model joint.json --to x=10,50 --to y=20,30 -o field.nc")
@@ -41,6 +42,7 @@ def test_validation_says_what_is_hidden(flag, hidden):
     assert expected.title in printed and f"{expected.rmse.item():.4g}" in printed
 
 
+@pytest.mark.slow
 def test_cross_variograms_are_written_drawn_and_fitted(tmp_path):
     run("variogram both.nc --var v --var w --cross -o {var}.nc --plot cross.png")
     run("variogram both.nc --var v --var w --cross -o table.csv")
@@ -49,6 +51,7 @@ def test_cross_variograms_are_written_drawn_and_fitted(tmp_path):
     assert (tmp_path / "table.csv").read_text().startswith("first,second,")
 
 
+@pytest.mark.slow
 def test_the_automatic_model_is_fitted_with_a_secondary():
     assert "secondary" in run("fit both.nc --var v --secondary w --method predictive").stdout
 

@@ -32,6 +32,7 @@ def by_pairs(data, first, second):
     return counts, sums / np.where(counts, counts, np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [None, 5])
 @pytest.mark.parametrize(
     "like",
@@ -58,6 +59,7 @@ def test_it_matches_gstat():
         np.testing.assert_array_equal(orders * entry.n_pairs, expected.np[name])  # gstat counts each way
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords", [{"estimator": "cressie"}, {"direction": [0, 90]}, {"by": "half"}, {"sample": 0.5}]
 )

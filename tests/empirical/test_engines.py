@@ -37,6 +37,7 @@ def check_engines(data, axes, edges, *, pieces=1, roots=False, tolerance=None, s
     return {plan.engine.name for plan in found}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pieces", [1, 5])
 @pytest.mark.parametrize("case", CASES)
 def test_engines_equal_brute_force(case, pieces):
@@ -46,11 +47,13 @@ def test_engines_equal_brute_force(case, pieces):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_sums_of_roots(case):
     assert check_engines(*CASES[case], roots=True, pieces=1.5) == {"loop", "matrix"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [name for name in HORIZONTAL if name != "globe with poles"])
 @pytest.mark.parametrize(("azimuth", "angle", "band"), [(0, 45, np.inf), (60, 25, 0.25)])
 def test_directions(case, azimuth, angle, band):
@@ -65,6 +68,7 @@ def test_tolerance(case):
     assert check_engines(data, axes, edges, tolerance={name: 0.4 * lags[-1] for name, lags in edges.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["scattered", "date line, depth and time", "stations by months"])
 def test_an_axis_with_only_zero_lag(case):
     data, axes, edges = CASES[case]
@@ -72,6 +76,7 @@ def test_an_axis_with_only_zero_lag(case):
         assert check_engines(data, axes, edges | {name: [0]}, pieces=1.5)
 
 
+@pytest.mark.slow
 @given(
     shape=st.lists(st.integers(2, 6), min_size=1, max_size=3),
     uneven=st.sets(st.integers(0, 2)),

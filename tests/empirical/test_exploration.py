@@ -113,6 +113,7 @@ COVARIANCES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", COVARIANCES)
 def test_nonseparability_of_simulated_fields(family):
     covariance, steps = COVARIANCES[family], np.arange(14.0)

@@ -98,6 +98,7 @@ def test_a_curvilinear_grid_is_differenced_along_its_lines():
     np.testing.assert_allclose(np.sort(ours), np.sort(plain))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("budget", [10**6, 1000])
 def test_chunks_and_input_order_change_nothing(monkeypatch, budget):
     monkeypatch.setattr(sums, "_TILE_CELLS", 400)
@@ -138,6 +139,7 @@ def test_a_damaged_table_is_refused():
         xv.fit(variogram)
 
 
+@pytest.mark.slow
 def test_stored_variograms_of_both_versions_fit(sample):
     folder = Path(__file__).parent
     old = xr.load_dataarray(folder / "variogram_v1.nc").sel(season="JJA", direction=0)
@@ -148,6 +150,7 @@ def test_stored_variograms_of_both_versions_fit(sample):
     assert xv.fit(stored, kernels="exponential")._attached("drift")["terms"] == ("altitude",)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [None, 4])
 def test_a_drift_is_taken_out_by_least_squares(chunks):
     data = grid() + 0.0

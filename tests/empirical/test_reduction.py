@@ -14,6 +14,8 @@ import xvariography as xv
 from tests.empirical.brute import CASES, assert_matches, field, observations_of
 from xvariography.empirical import reduction
 
+pytestmark = pytest.mark.slow
+
 
 @settings(max_examples=15)
 @given(

@@ -11,6 +11,7 @@ MARGINALS = {"a": xv.Exponential(3, 30), "b": xv.Exponential(2, 3)}
 METRIC = xv.Metric(xv.Spherical(4, 90), {"a": 1, "b": 12})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "truth"),
     [

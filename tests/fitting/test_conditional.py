@@ -47,6 +47,7 @@ def dense_residual(model, sets, row):
     return values[-1] - solution[: len(members) - 1] @ values[:-1], covariance[-1, -1] - solution @ side
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(("space", "drifts", "anisotropy"), [(PLANE, 0, None), (SPHERE, 2, True)])
 def test_residuals_equal_dense_kriging_and_gradients_equal_differences(family, space, drifts, anisotropy):
@@ -101,6 +102,7 @@ def test_a_drift_is_filtered_out_exactly():
     )
 
 
+@pytest.mark.slow
 def test_standard_errors_match_the_spread_of_estimates():
     truth = xv.Sum({"space": xv.Exponential(2, 8)}, nugget=0.5)
     fields = scattered(truth, 500, 0, members=40)

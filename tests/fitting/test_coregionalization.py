@@ -38,6 +38,7 @@ def mean_lags(entry, model):
     return {name: entry[f"{name}_mean_lag"].values for name in model.axis_names}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "like", "tolerance"),
     [(SPACE_TIME, dense.stations(40, 14), 0.01), (TWO_RANGES, dense.points(150), 0.04)],
@@ -63,6 +64,7 @@ def test_a_cross_variogram_that_no_model_can_have_gives_the_nearest_valid_one():
     np.testing.assert_allclose(sills, 1.25, rtol=0.02)
 
 
+@pytest.mark.slow
 def test_data_are_fitted_by_group_and_in_the_order_given():
     a = dense.stations(25, 8).assign_coords(half=("time", np.arange(8) // 4))
     data = xr.Dataset({"a": a, "b": -2 * a})

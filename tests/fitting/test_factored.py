@@ -15,6 +15,7 @@ from xvariography.geometry.axes import Axis
 HEIGHT = Axis("height", ("z",))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lines", [0, 1, 2])
 @pytest.mark.parametrize(
     ("space", "turned", "center"),

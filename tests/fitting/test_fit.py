@@ -51,6 +51,7 @@ def test_reaches_the_reference_errors(pm10, family, kernels, limit):
     assert model.report.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "steps"),
     [
@@ -87,6 +88,7 @@ def test_recovers_kernels_order_and_parameters(truth, steps):
         assert type(model.marginals[name].structures[-1]) is type(kernel.structures[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("truth", "keywords"),
     [
@@ -147,6 +149,7 @@ def test_each_weighting_minimises_its_own_loss(pm10):
         assert fits[name].report.objective == pytest.approx(values[name])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "fixed",
     [
@@ -165,6 +168,7 @@ def test_fixed_parameters_are_kept_exactly(exact, fixed):
     assert not set(fixed) & {*model.report.on_bound, *model.report.undetermined}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["k", "sill", "a.sill", "a.nugget", "b.range"])
 def test_fixing_a_true_value_recovers_the_rest(exact, name):
     assert_recovered(xv.fit(exact, kernels=KERNELS, fixed={name: TRUTH.parameters[name]}), TRUTH)

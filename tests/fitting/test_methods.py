@@ -10,6 +10,8 @@ from tests.models.reference import SPHERE, simulate
 from xvariography import Anisotropy, Exponential, Nugget, ProductSum, Spherical
 from xvariography.geometry.axes import Axis
 
+pytestmark = pytest.mark.slow
+
 TRUTH = ProductSum({"space": Exponential(3, 20), "time": Exponential(2, 5)}, k=0.25, nugget=0.2)
 SPACE = {"space": ("x", "y")}
 QUICK = {"joint": {}, "pairs": {"sample": 40_000}, "likelihood": {"neighbors": 12}}

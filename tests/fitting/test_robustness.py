@@ -35,6 +35,7 @@ def rescaled(data, length, duration, value):
     return (data * value).assign_coords({name: (c.dims, c.values) for name, c in changed.items()})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(200))
 def test_any_data_give_a_valid_model(seed):
     rng = np.random.default_rng(seed)
@@ -57,6 +58,7 @@ def test_any_data_give_a_valid_model(seed):
     assert model_from_json(model.to_json()).report == model.report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["joint", "sequential", "pairs", "likelihood"])
 def test_changes_of_unit_give_the_equivalent_model(method):
     data = stations(TRUTH, 20, 15, seed=1)

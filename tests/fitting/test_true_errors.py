@@ -35,6 +35,7 @@ def classical(cube):
     return xv.fit(cube[1], interactions=False)
 
 
+@pytest.mark.slow
 def test_the_default_fit_holds_where_bins_alone_do_not(cube, classical):
     model = xv.fit(xv.variogram(cube[1]))
     with pytest.warns(xv.XVariographyWarning, match="too small"):
@@ -48,6 +49,7 @@ def test_the_default_fit_holds_where_bins_alone_do_not(cube, classical):
     }  # fmt: skip
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords", [{"method": "sequential"}, {"method": "pairs", "sample": 10_000}], ids=str
 )
@@ -97,6 +99,7 @@ def test_a_true_product_sum_gets_no_joint_structure():
     assert model.joint is None and model.k == pytest.approx(0.25, rel=0.25)
 
 
+@pytest.mark.slow
 def test_few_scattered_values_are_covered_on_average():
     coverages = []
     for seed in range(6):
@@ -115,6 +118,7 @@ def mountains():
     return xr.DataArray(field - 0.01 * height, coords | {"time": np.arange(40.0)}, ("time", "site"), "z")
 
 
+@pytest.mark.slow
 def test_a_trend_is_reported_and_a_drift_removes_it(mountains):
     model = xv.fit(mountains, kernels="matern32")
     assert model.report.no_sill == {"height": "altitude"}
@@ -123,6 +127,7 @@ def test_a_trend_is_reported_and_a_drift_removes_it(mountains):
     assert model_from_json(model.to_json()).report == model.report
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["joint", "sequential", "pairs", "likelihood"])
 def test_every_method_takes_a_drift_and_an_error(mountains, method):
     noisy = mountains + 0.7 * np.random.default_rng(1).normal(size=mountains.shape)
@@ -146,6 +151,7 @@ def test_kriging_uses_the_models_drift_or_says_that_it_cannot(mountains):
     assert "fitted with the drift altitude" in str(caught[0].message)
 
 
+@pytest.mark.slow
 def test_a_drift_may_be_an_array(mountains):
     keywords = {"axes": AXES, "kernels": "exponential"}
     named, array = (xv.fit(mountains, drift=d, **keywords) for d in ("altitude", 2 * mountains.altitude))

@@ -41,6 +41,7 @@ def sites(count=90, seed=0, steps=0):
     return data.rename("v")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords",
     [
@@ -67,6 +68,7 @@ def test_separate_basins_are_kriged_as_if_each_were_alone(model, keywords):
     assert (field.v_flag.sel(x=slice(19, 21)) == 5).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", [40, "all"])
 def test_a_basin_without_observations_is_left_missing(neighbors):
     data = sites()
@@ -80,6 +82,7 @@ def test_without_land_nothing_changes():
     xr.testing.assert_allclose(xv.krige(data, to=GRID, barrier=ISTHMUS & False), xv.krige(data, to=GRID))
 
 
+@pytest.mark.slow
 def test_the_horseshoe():
     without, with_barrier = horseshoe_errors(0, step=0.05)
     assert with_barrier < without / 3
@@ -101,6 +104,7 @@ FAMILIES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FAMILIES)
 def test_every_family_stays_valid_and_is_solved_as_it_is_laid_out(name):
     data, model = sites(150, steps=3), FAMILIES[name]
@@ -134,6 +138,7 @@ def test_a_spherical_kernel_of_any_range_rises_across_land_as_it_does_round_it(r
     assert gamma[2, 3] == pytest.approx(model.variogram(space=1.0), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [xv.Exponential(1, 8), xv.Spherical(1, 20)], ids=str)
 def test_simulated_fields_go_round_the_land(kernel):
     places = {"x": ("p", [18.5, 15.5, 21.5, 32.5, 35.5, 20.0]), "y": ("p", [3.0] * 6)}
@@ -149,6 +154,7 @@ def test_simulated_fields_go_round_the_land(kernel):
     assert np.isnan(fields[:, 5]).all()
 
 
+@pytest.mark.slow
 def test_conditional_fields_have_the_kriged_mean_and_error():
     data, to = sites(), {"x": [18.5, 21.5, 36.0], "y": [3.0]}
     kriged = xv.krige(data, to=to, model=MODEL, barrier=BOTH)
@@ -178,6 +184,7 @@ def test_the_variogram_pairs_sites_by_their_way_round(gridded):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["variogram", "joint", "pairs", "likelihood", "predictive", "krige"])
 def test_a_model_remembers_its_barrier(how, tmp_path):
     data, path = sites(), tmp_path / "made"
@@ -230,6 +237,7 @@ def test_values_on_land_in_a_lazy_grid_are_reported_when_they_are_read():
         lazy.compute(scheduler="synchronous")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("keywords", [{}, {"method": "pairs", "anisotropy": True}], ids=["joint", "pairs"])
 def test_a_fit_to_a_grid_does_not_see_the_step_across_the_land(keywords):
     field = xv.simulate(GRID, "v", model=MODEL, conditional=False)[0].drop_vars("realization").where(~ISTHMUS)
@@ -240,6 +248,7 @@ def test_a_fit_to_a_grid_does_not_see_the_step_across_the_land(keywords):
     np.testing.assert_allclose(stepped.variogram(space=[1, 5]), level.variogram(space=[1, 5]), rtol=0.05)
 
 
+@pytest.mark.slow
 def test_polygons_and_lines_bar_the_way_however_thin():
     data = sites()
     expected = xv.krige(data, to=GRID, model=MODEL, barrier=ISTHMUS).where(~ISTHMUS)
@@ -254,6 +263,7 @@ def test_polygons_and_lines_bar_the_way_however_thin():
     assert masked.equals(PENINSULA.T.rename("v"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["0 to 360", "projected grid", "polygons", "projected polygons"])
 def test_a_barrier_on_the_date_line_in_any_form(form):
     data = sites()
@@ -285,6 +295,7 @@ def test_cokriging_keeps_separate_basins_apart(neighbors):
     )
 
 
+@pytest.mark.slow
 def test_models_of_several_variables_are_fitted_round_the_land():
     data = sites().to_dataset()
     data["w"] = 2 * data.v + np.random.default_rng(0).normal(0, 0.1, 90)
@@ -297,6 +308,7 @@ def test_models_of_several_variables_are_fitted_round_the_land():
         np.testing.assert_allclose(field.v[0], np.sin([4.6, 5.4]) + np.cos(0.6) + [0, 5], atol=0.8)
 
 
+@pytest.mark.slow
 def test_windows_and_cycles_take_a_barrier():
     data = sites(120, steps=12)
     model = xv.Product({"space": xv.Exponential(1, 12), "time": TIME}, nugget=0.05)

@@ -44,6 +44,7 @@ def terrain(tmp_path, monkeypatch):
     return np.ma.masked_equal(heights, -32768).filled(np.nan)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["out.tif", "out.nc"])
 def test_stations_in_degrees_onto_terrain_in_utm_from_the_shell(terrain, output):
     run(f"krige stations.csv --var tmax --to dem.tif --drift altitude -o {output} --compress")
@@ -120,6 +121,7 @@ def test_a_raster_that_is_not_north_up_keeps_its_transform(transform):
         assert file.read(1)[3, 4] == pytest.approx(point.tmax.item())
 
 
+@pytest.mark.slow
 def test_polygons_and_barriers_from_the_shell():
     halves = [shapely.box(4.05e5, 5.56e6, 4.25e5, 5.595e6), shapely.box(4.35e5, 5.56e6, 4.55e5, 5.59e6)]
     regions = gpd.GeoDataFrame({"name": ["west", "east"]}, geometry=halves, crs=32632)

@@ -41,6 +41,7 @@ def decoded(file):
     return polygons, pyproj.CRS.from_cf(file[container["grid_mapping"]].attrs)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "crs"), [("out.nc", 4326), ("out.nc", 3035), ("out.zarr", 4326)])
 def test_the_file_holds_the_polygons(tmp_path, name, crs):
     regions = REGIONS.to_crs(crs)

@@ -22,6 +22,7 @@ def stations(count=150, steps=0, model=MODEL):
     return xv.simulate(places, "v", model=model, conditional=False)[0].drop_vars("realization").drop_attrs()
 
 
+@pytest.mark.slow
 def test_mean_and_error_are_those_of_conditional_simulation():
     data, regions = stations(), gpd.GeoDataFrame({"name": ["ring", "islands"]}, geometry=[RING, ISLANDS])
     means = xv.krige(data, to=regions, model=MODEL)

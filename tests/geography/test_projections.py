@@ -78,6 +78,7 @@ DEFINITIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("attrs", "definition"), DEFINITIONS, ids=[text for _, text in DEFINITIONS])
 def test_a_mapping_places_as_its_proj_definition(attrs, definition):
     x, y = pyproj.Proj(f"+proj={definition} +ellps=WGS84")(16, 51)

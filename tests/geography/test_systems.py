@@ -59,6 +59,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FORMS)
 def test_the_same_places_in_any_two_systems_are_the_same_places(name):
     source = read_source(FORMS[name]())

@@ -10,6 +10,8 @@ import xarray as xr
 import xvariography as xv
 from xvariography.io.write import staging
 
+pytestmark = pytest.mark.slow
+
 both = pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
 
 

@@ -26,6 +26,7 @@ def assert_same_results(data, to, clean, clean_to):
         np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-12)
 
 
+@pytest.mark.slow
 @given(
     west=st.integers(-1800, 1799),
     starts=st.tuples(*[st.sampled_from([-180, 0, 20])] * 2),
@@ -50,6 +51,7 @@ def test_forms_of_a_grid_combined(west, starts, dtypes, order, rows, calendar, s
     assert_same_results(data, to, clean, {"lat": [-10.1, 3.3], "lon": placed(wanted, -180)})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form", ["curvilinear", "varying in time", "stacked whole", "gathered", "data frame"]
 )
@@ -58,6 +60,7 @@ def test_layouts_of_a_grid(form):
     assert_same_results(test_grids.FORMS[form](grid()), to, grid(), to)
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     order=st.permutations(range(7)),

@@ -52,6 +52,7 @@ OPENERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::xarray.SerializationWarning", "ignore:.*outside its valid range")
 @pytest.mark.parametrize("opener", OPENERS)
 @pytest.mark.parametrize("case", CASES)

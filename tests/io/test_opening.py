@@ -63,6 +63,7 @@ SPLITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [None, {}])
 @pytest.mark.parametrize("split", SPLITS)
 def test_many_files(tmp_path, split, chunks):

@@ -70,6 +70,7 @@ def checked(path):
     return list(complaints(results))
 
 
+@pytest.mark.slow
 def test_passes_the_cf_checker(written):
     found = checked(written[0])
     if written[0].stem in ("stations", "table"):  # CF recommends time last for these, but CDO needs it first

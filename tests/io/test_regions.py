@@ -43,6 +43,7 @@ def test_the_caller_writes_what_a_worker_cannot_reach(tmp_path, writers, monkeyp
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "out.zarr"), job().compute())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "harm", "redone"),
     [("value/3", lambda path: path.write_bytes(b"torn"), [3]), ("error/2", lambda path: path.unlink(), [2])],
@@ -55,6 +56,7 @@ def test_a_damaged_chunk_is_redone_on_resuming(tmp_path, file, harm, redone):
     xr.testing.assert_identical(xr.load_dataset(tmp_path / "out.zarr"), job().compute())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [lambda: job(2.0), lambda: job().compute()])
 def test_a_refused_job_leaves_the_unfinished_store_alone(tmp_path, other):
     stop_at_the_seventh_piece(tmp_path / "out.zarr")

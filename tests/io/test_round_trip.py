@@ -60,6 +60,7 @@ def labels(dates):
     return [(d.year, d.month, d.day, d.hour, d.minute, d.second) for d in dates]
 
 
+@pytest.mark.slow
 @settings(max_examples=50)
 @given(
     file=files(), opener=st.sampled_from([xv.open_data, lambda path: xr.open_dataset(path, decode_cf=False)])

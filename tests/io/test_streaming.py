@@ -33,6 +33,7 @@ def pieces_of(array):
     return {number: [(array.name, *block)] for number, block in enumerate(np.ndindex(*array.numblocks))}
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_the_array(monkeypatch):
     monkeypatch.setattr(streaming, "_BUDGET", 2 * 80_000)
     census = Census()

@@ -47,6 +47,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_forms(tmp_path, form):
     FORMS[form].to_csv(tmp_path / "a.csv", index=False)

@@ -63,6 +63,7 @@ def read(tmp_path):
     return opened
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_variants(read, variant):
     source = read_source(read(VARIANTS[variant]))

@@ -17,6 +17,7 @@ def date_of(number, **attrs):
     return str(read_source(series(number, **attrs)).dataset.time.values[1]).replace("T", " ")[:19]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("number", "units", "expected"),
     [

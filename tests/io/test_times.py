@@ -30,6 +30,7 @@ def forecast(runs=(0, 12)):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["valid_time", "date", "time"])
 @pytest.mark.parametrize(
     "data", [forecast(), forecast().drop_vars("valid_time"), forecast([12]), forecast().isel(step=1)]

@@ -56,6 +56,7 @@ def rows_of(path):
         return list(csv.reader(file))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
 @pytest.mark.parametrize("chunks", [None, {"time": (5, 1, 6), "lat": 20}])
 def test_a_dataset_comes_back_as_it_was(sample, tmp_path, name, chunks):
@@ -65,6 +66,7 @@ def test_a_dataset_comes_back_as_it_was(sample, tmp_path, name, chunks):
     assert [file.name for file in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.integers(1, 5), st.integers(1, 7), st.integers(1, 7))
 def test_variables_may_be_chunked_each_in_their_own_way(tmp_path_factory, rows, columns, others):
@@ -90,6 +92,7 @@ def test_an_estimate_and_its_error_come_from_one_compute(tmp_path):
     assert dict.fromkeys(range(10), 1) == CALLS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
 def test_a_stopped_job_spares_the_old_output_and_resumes(tmp_path, name):
     old = xr.Dataset({"old": ("x", [1.0])})
@@ -104,6 +107,7 @@ def test_a_stopped_job_spares_the_old_output_and_resumes(tmp_path, name):
     assert [file.name for file in tmp_path.iterdir()] == [name]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("other", [lambda: job(2.0), lambda: job().compute(), lambda: job().chunk(x=2)])
 def test_another_job_does_not_take_over_the_pieces(tmp_path, other):
     stop_at_the_seventh_piece(tmp_path / "out.nc")
@@ -233,6 +237,7 @@ def test_a_zarr_chunk_of_zeros_is_stored(tmp_path, chunks):
     assert stored == {"time/0", "crs/0", "flag/0.0"} | ({"flag/0.1"} if chunks else set())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr"])
 def test_a_resumed_job_has_the_attributes_of_its_last_run(tmp_path, name):
     stop_at_the_seventh_piece(tmp_path / name)
@@ -243,6 +248,7 @@ def test_a_resumed_job_has_the_attributes_of_its_last_run(tmp_path, name):
     xr.testing.assert_identical(xr.load_dataset(tmp_path / name), corrected.compute())
 
 
+@pytest.mark.slow
 def test_pieces_in_a_store_are_not_resumed_under_another_packing(tmp_path):
     stop_at_the_seventh_piece(tmp_path / "out.zarr")
     packed = job()

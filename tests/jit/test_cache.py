@@ -7,6 +7,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
+pytestmark = pytest.mark.slow
+
 CALLEE = """
 from xvariography._jit.decorators import compiled_inner
 from constants import UNIT

@@ -11,6 +11,7 @@ from tests.jit import tour
 from xvariography._jit import primitives
 from xvariography.engine.core.search import tree
 
+UNOPTIMISED = {"NUMBA_OPT": "0", "NUMBA_LLVM_REFPRUNE_PASS": "0"}  # Such code compiles sooner.
 WITHOUT_INTERNALS = """
 import numba.extending
 del numba.extending.lower_getattr_generic
@@ -19,11 +20,12 @@ print(float(xv.Sum({"t": xv.Exponential(1, 1)}).variogram(t=0.5)))
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("switch", "parts"), [("NUMBA_BOUNDSCHECK", ["kriging"]), ("NUMBA_DISABLE_JIT", ["kriging", "others"])]
 )
 def test_a_switch_for_debugging_changes_no_result(switch, parts, tmp_path):
-    environment = os.environ | {switch: "1", "NUMBA_OPT": "0"}  # unoptimised code compiles sooner
+    environment = os.environ | {switch: "1"} | UNOPTIMISED
     command = [sys.executable, "-W", "error::RuntimeWarning", tour.__file__, tmp_path / "results.npz", *parts]
     subprocess.run(command, env=environment, check=True)
     expected = [array for part in parts for array in getattr(tour, part)()]
@@ -46,9 +48,9 @@ def test_plain_lanes_check_their_bounds():
         primitives.store(np.zeros(10), -1, primitives.spread(1.0))
 
 
+@pytest.mark.slow
 def test_plain_code_takes_over_with_a_warning_if_numba_lacks_an_internal():
-    done = subprocess.run(
-        [sys.executable, "-c", WITHOUT_INTERNALS], capture_output=True, text=True, check=True
-    )
+    command = [sys.executable, "-c", WITHOUT_INTERNALS]
+    done = subprocess.run(command, env=os.environ | UNOPTIMISED, capture_output=True, text=True, check=True)
     assert float(done.stdout) == pytest.approx(1 - np.exp(-0.5), rel=1e-14)
     assert "lacks something that the fastest code needs" in done.stderr

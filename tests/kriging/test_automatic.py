@@ -10,6 +10,8 @@ from tests.kriging import dense
 from xvariography.holdout import excerpts
 from xvariography.models.storage import model_from_json
 
+pytestmark = pytest.mark.slow
+
 AXES = {"space": ("x", "y"), "time": ("time",)}
 TO = {"x": [20.0, 60.0], "y": [30.0]}
 

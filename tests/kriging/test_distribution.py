@@ -27,6 +27,7 @@ def rain():
     return gauges, truth, krige_at(gauges, truth, quantiles=[0.1, 0.9], exceedance=[0, 1])
 
 
+@pytest.mark.slow
 def test_rain_is_never_negative_and_its_chances_are_true(rain):
     _, truth, result = rain
     assert result.v.min() >= 0 and result.v_lower.min() == 0 and result.v_quantile.min() == 0
@@ -43,6 +44,7 @@ def test_a_day_with_every_gauge_dry_is_dry(rain):
     assert not (day.v.any() or day.v_upper.any() or day.v_exceedance.any())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [None, {"station": 13, "time": 7}])
 def test_the_stored_model_reproduces_the_field_for_any_chunks(rain, chunks, tmp_path):
     gauges, truth, result = rain
@@ -54,6 +56,7 @@ def test_the_stored_model_reproduces_the_field_for_any_chunks(rain, chunks, tmp_
     xr.testing.assert_allclose(again, result, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_realisations_have_the_kriged_distribution(rain):
     gauges, truth, result = rain
     gauges, to, model = gauges[:, :4], truth[:6, :4], model_of(result)
@@ -88,6 +91,7 @@ def test_validation_scores_the_real_distribution(rain):
     assert stats.kstest(scores["rank"].values.ravel(), "uniform").statistic < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keywords", [{"block": {"space": 5}}, {"error": 0.2}, {"transform": False}, {"mean": 2}]
 )
@@ -104,6 +108,7 @@ def test_a_gaussian_field_is_left_as_it_is():
     np.testing.assert_allclose(result.v_quantile[0], stats.norm.ppf(0.8, result.v, result.v_standard_error))
 
 
+@pytest.mark.slow
 def test_a_lognormal_field_is_kriged_nearly_as_well_as_by_its_true_model():
     data = np.exp(1.2 * gaussian(900, seed=1))
     automatic = xv.cross_validate(data[:400], against=data[400:])
@@ -114,6 +119,7 @@ def test_a_lognormal_field_is_kriged_nearly_as_well_as_by_its_true_model():
         assert 0.9 < np.mean(abs(automatic["rank"].values[half] - 0.5) < 0.475) < 0.985
 
 
+@pytest.mark.slow
 def test_fractions_pile_up_at_both_ends():
     data = (0.5 + 0.7 * gaussian(700, seed=2)).clip(0, 1)
     result = krige_at(data[:400], data[400:], exceedance=[0, 0.999999, 1])
@@ -124,6 +130,7 @@ def test_fractions_pile_up_at_both_ends():
     np.testing.assert_allclose(result.v_exceedance.mean("station"), expected, atol=0.05)
 
 
+@pytest.mark.slow
 def test_the_variance_follows_the_field_in_space_and_time():
     data = gaussian(110, 24, length=15)
     stormy, east = np.arange(24) >= 12, data.x.values[70:] > 50
@@ -174,6 +181,7 @@ def test_a_request_that_makes_no_sense_is_refused(keywords, message):
         krige_at(data, data, **keywords)
 
 
+@pytest.mark.slow
 def test_class_codes_are_refused_but_their_chances_are_not():
     codes = (
         xr.where(gaussian(40) > 0, 10, 80).rename("v").assign_attrs(flag_values=[10, 80], flag_meanings="a b")
@@ -190,12 +198,14 @@ def directions(seed, spread):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", [25, 90])
 def test_intervals_of_directions_are_true(spread):
     fields = [directions(seed, spread) for seed in range(4)]
     assert 0.9 < np.mean([xv.cross_validate(own[:150], against=own[150:]).coverage for own in fields]) < 0.99
 
 
+@pytest.mark.slow
 def test_directions_are_kriged_on_the_circle():
     angles = directions(0, 25)
     scores = xv.cross_validate(angles[:150], against=angles[150:])

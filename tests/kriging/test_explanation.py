@@ -33,6 +33,7 @@ def test_every_call_gives_its_account(call):
     assert stages.why["scale"] == "only the automatic model learns this"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["out.nc", "out.zarr", "out.tif"])
 def test_a_file_keeps_it(tmp_path, name):
     result = xv.krige(DATA, "heat", to=TO, model=MODEL, radius=4)
@@ -41,6 +42,7 @@ def test_a_file_keeps_it(tmp_path, name):
     assert run(f"explain {tmp_path / name}").stdout.strip() == xv.explain(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["both.nc", "both.zarr", "both.tif"])
 def test_several_variables_each_have_their_own(tmp_path, name):
     both = xv.krige(DATA, ["heat", "salt"], to=TO, model=MODEL, error={"heat": 0.1, "salt": None})
@@ -69,6 +71,7 @@ def test_what_has_no_account_is_refused():
             xv.explain(result)
 
 
+@pytest.mark.slow
 def test_quality_flags_are_applied_and_named():
     flags = xr.zeros_like(DATA.heat, dtype=int).assign_attrs(
         flag_values=[0, 1, 2], flag_meanings="good fair bad"

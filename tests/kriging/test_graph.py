@@ -50,6 +50,7 @@ def shuffled(data, seed):
     return mixed.transpose(*generator.permutation(data.dims))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(3))
 def test_filling_a_globe_is_the_same_for_any_chunks_and_order(short_reach, seed):
     data, model = globe()
@@ -60,6 +61,7 @@ def test_filling_a_globe_is_the_same_for_any_chunks_and_order(short_reach, seed)
     assert_same(expected, xv.interpolate_na(lazy, model=model, neighbors=16).compute())
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(
     st.integers(1, 25),
@@ -89,6 +91,7 @@ def test_many_scattered_points_are_cut_by_region(short_reach, lazy):
     )
 
 
+@pytest.mark.slow
 def test_regridding_is_the_same_on_threads_one_thread_and_a_cluster(short_reach):
     data = dense.cube((12, 17, 21))
     lazy = xv.krige(

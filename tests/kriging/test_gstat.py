@@ -39,6 +39,7 @@ def table(name, **keywords):
     return pd.read_csv(REFERENCE / name, **keywords).to_xarray().drop_vars("index")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", ["all", 680])  # 680 is every valid value, in a moving neighbourhood
 @pytest.mark.parametrize("family", MODELS)
 def test_space_time_kriging_matches_gstat(sample, family, neighbors):

@@ -23,6 +23,7 @@ def days(ranges, count):
     return xr.DataArray(values, coords, ("time", "site"), "z")
 
 
+@pytest.mark.slow
 def test_it_is_the_model_that_krige_fits_and_describes_the_field(tmp_path):
     data = days([120], 24)
     xv.fit(data, method="predictive", drift="x").save(tmp_path / "model.json")
@@ -40,6 +41,7 @@ def test_it_is_the_model_that_krige_fits_and_describes_the_field(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_window_maps_describe_the_field():
     maps = xv.krige(days([240, 50], 30), to=TARGET, window={"time": 10}).sel(
         window_time=[10, 50], method="nearest"

@@ -14,6 +14,7 @@ from xvariography.geometry.observations import Layout
 from xvariography.plan import rehearsal
 
 
+@pytest.mark.slow
 def test_it_compiles_the_very_functions_that_a_call_needs(monkeypatch):
     functions = (solve_tiles, krige_sets, number_lags, lockstep._solve_all, moving._cross)
     xv.interpolate_na(cloudy_map(70)[1])
@@ -24,6 +25,7 @@ def test_it_compiles_the_very_functions_that_a_call_needs(monkeypatch):
     assert [function.signatures for function in functions] == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cold", "cores", "automatic", "parts"),
     [

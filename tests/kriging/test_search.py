@@ -23,6 +23,7 @@ def used(data, to, model, **keywords):
     return data.copy(data=weights != 0), xv.krige(data, to=to, model=model, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("at_station", [False, True])
 @pytest.mark.parametrize("time", [0.0, 4.0, 4.4, 14.0])
 def test_a_moving_neighbourhood_is_a_dense_solve_of_exactly_that_many_values(at_station, time):
@@ -35,6 +36,7 @@ def test_a_moving_neighbourhood_is_a_dense_solve_of_exactly_that_many_values(at_
     dense.assert_matches(result, dense.ordinary(SPACE_TIME, known, values, dense.cells(result.v, AXES)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mean", [None, 0.0])
 def test_weights_reused_across_days_with_different_gaps_equal_a_dense_solve(mean):
     data, to = dense.stations(12, 6, missing=0.25), {"x": [41.0], "y": [63.0]}
@@ -70,6 +72,7 @@ def test_a_target_in_a_wide_gap_sees_every_side():
     assert spread == pytest.approx(whole, rel=0.25)
 
 
+@pytest.mark.slow
 def test_a_cycle_in_the_model_brings_its_slices_into_reach():
     data = dense.cube((60, 3, 3), missing=0)
     data[30, 1, 1] = np.nan
@@ -110,6 +113,7 @@ def test_a_target_out_of_reach_is_nan_with_a_flag():
     assert result.v_flag.flag_meanings.split()[Flag.TOO_FEW_NEIGHBORS] == "too_few_neighbors"
 
 
+@pytest.mark.slow
 def test_sparse_slices_still_give_a_full_neighbourhood():
     data = dense.cube((5, 12, 12), missing=0.96)
     picked, _ = used(data, {"x": [25.0], "y": [25.0], "time": [2.0]}, SPACE_TIME, neighbors=100)

@@ -95,6 +95,7 @@ def test_filtering_the_nugget_smooths_the_data(data, neighbors):
     assert_matches(result, dense.solve(matrix, dense.covariance(smooth, known, wanted), 2, values, *ones))
 
 
+@pytest.mark.slow
 @BOTH
 def test_a_block_is_the_mean_of_its_points(data, neighbors):
     model = xv.Product({"space": xv.Matern(1, 30, 1.5), "time": xv.Matern(1, 3, 1.5)}, nugget=0.2)
@@ -122,6 +123,7 @@ def test_data_are_reproduced_exactly(data, neighbors):
     assert result.v_standard_error.where(data.isnull()).min() > 0.1
 
 
+@pytest.mark.slow
 @given(st.integers(1, 40), st.integers(0, 1000))
 def test_any_size_of_neighbourhood_on_one_axis_is_the_nearest_points(neighbors, seed):
     data, to = dense.points(70, seed), dense.points(11, seed + 1)

@@ -127,6 +127,7 @@ def test_weights_add_up_to_one_and_never_jump(start, spacing, share, seed):
     assert np.all((np.abs(ruler.middles(tiles) - places) < ruler.half_width + 1e-9) | (weights == 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"window": {"space": 6_000}}])
 def test_chunks_threads_and_the_order_of_the_input_change_nothing(monkeypatch, alone, options):
     monkeypatch.setitem(arrangement._REACH, 1, (1, 3_600))  # so that a chunk holds only a part of the source
@@ -175,6 +176,7 @@ def test_a_drift_of_many_columns_is_left_to_own_neighbours():
     dense.assert_same(*(xv.interpolate_na(data, model=model, drift=3) for model in models))
 
 
+@pytest.mark.slow
 def test_the_default_is_as_accurate_as_own_neighbours_and_as_honest(filled):
     truth, cloudy, field, model = filled
     own, gaps = xv.interpolate_na(cloudy, model=model, search="informative"), cloudy.isnull().values
@@ -193,6 +195,7 @@ def test_maps_have_no_seams(filled, name):
     assert by_place.max() < 1.15 * by_place.min()
 
 
+@pytest.mark.slow
 def test_windows_in_tiles_are_like_the_blend_of_windows(filled, alone):
     truth, cloudy, _, model = filled
     scale = 1 + 3 * (truth.x > 75) * np.minimum((truth.x - 75) / 30, 1)
@@ -242,6 +245,7 @@ def test_a_limit_on_the_neighbourhood_gives_each_target_its_own(options):
     assert json.loads(field.attrs["xvariography_settings"])["search"] == "informative"
 
 
+@pytest.mark.slow
 def test_tiles_are_not_used_where_they_would_lose_accuracy(monkeypatch):
     monkeypatch.setattr("xvariography.automatic.sharing._EFFORTS", {0: (0.01,)})
     assert xv.fit(cloudy_map(80, 1)[1], method="predictive")._attached("tiles") is None

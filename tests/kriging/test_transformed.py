@@ -131,6 +131,7 @@ def test_the_model_across_sites_is_fitted_when_a_site_has_no_values(network):
     assert result.no2_standard_error[0].min() > 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leave_out", ["point", "station"])
 @pytest.mark.parametrize(
     "option", [{"seasonal": "24h"}, {"detrend": 2}, {"transform": "normal_score_by_slice"}]
@@ -156,6 +157,7 @@ def test_scores_by_slice_follow_each_slice(network):
         np.testing.assert_allclose(scaled[name], plain[name] * factor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("transform", ["log", "normal_score", "normal_score_by_slice"])
 def test_lazy_data_give_the_same_lazily(network, transform):
     gappy = network[:16, :48].where(np.random.default_rng(0).random((16, 48)) > 0.1)
@@ -165,6 +167,7 @@ def test_lazy_data_give_the_same_lazily(network, transform):
     xr.testing.assert_allclose(lazy.compute(), gappy.stvario.interpolate_na(**keywords))
 
 
+@pytest.mark.slow
 def test_a_logarithm_in_windows_computes_nothing_early(network):
     keywords = {"model": NETWORK, "transform": "log", "window": {"time": "3d"}, "neighbors": 8}
     data, to = network[:12, :40], {"x": [50.0], "y": [50.0]}

@@ -52,6 +52,7 @@ def test_shared_weights_give_the_roughness_of_a_solve():
     np.testing.assert_allclose(shared.roughness, solved.roughness, rtol=1e-7)
 
 
+@pytest.mark.slow
 def test_a_wild_value_is_named_and_shows_only_on_its_own_map():
     data = gaussian(60, 16).rolling(time=3, min_periods=1).mean()
     spiked = data[:30].copy()
@@ -68,6 +69,7 @@ def test_a_wild_value_is_named_and_shows_only_on_its_own_map():
     xr.testing.assert_allclose(lazy, result)
 
 
+@pytest.mark.slow
 def test_eight_stations_give_honest_errors():
     coverages = []
     for seed in range(5):
@@ -94,6 +96,7 @@ def tracks(offsets):
     return data[:480], data[480:]
 
 
+@pytest.mark.slow
 def test_offsets_between_tracks_widen_the_errors_off_them():
     data, truth = tracks([0.6, -0.5, 0.2, -0.7, 0.5, -0.1])
     result = krige_at(data, truth)
@@ -128,6 +131,7 @@ def test_a_gap_in_a_pole_row_has_the_spread_of_that_row():
         assert filled.v_standard_error[-1, 0] == pytest.approx(wind[-1].std(ddof=1) * (12 / 11) ** 0.5)
 
 
+@pytest.mark.slow
 def test_short_records_do_not_take_the_regional_weather_into_their_cycles():
     generator, months = np.random.default_rng(0), np.arange(96)
     data = gaussian(50, 97, length=80)
@@ -140,6 +144,7 @@ def test_short_records_do_not_take_the_regional_weather_into_their_cycles():
     assert rmse < 0.6 and 0.75 < np.sqrt((result.v_standard_error**2).mean()) / rmse < 1.3
 
 
+@pytest.mark.slow
 def test_gaps_have_true_errors_under_a_cycle_from_two_periods():
     """Such a cycle takes in all of the middle period's weather, whose residuals then look calm."""
     generator, steps = np.random.default_rng(0), np.arange(220.0)

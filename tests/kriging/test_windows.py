@@ -10,6 +10,8 @@ from xvariography.engine.core.method import Flag
 from xvariography.io.read.source import read_source
 from xvariography.windows.lattice import read_lattice
 
+pytestmark = pytest.mark.slow
+
 PLANE = xv.Sum({"space": xv.Matern(1.5, 1.6, 1.5)}, nugget=0.01)
 GLOBE = xv.Product({"space": xv.Exponential(1, 3000), "time": xv.Exponential(1, 5)}, sill=1, nugget=0.05)
 

@@ -1,6 +1,7 @@
 """Every model that can be built gives a positive semi-definite matrix, and survives storage."""
 
 import numpy as np
+import pytest
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
@@ -60,6 +61,7 @@ def random_model(rng, axes, extents):
     )()
 
 
+@pytest.mark.slow
 @settings(max_examples=400)
 @given(st.integers(0, 2**32), st.integers(1, 4))
 def test_every_model_that_can_be_built_is_valid_and_can_be_stored(seed, count):

@@ -36,6 +36,7 @@ def test_the_likelihood_is_a_product_of_dense_matric_t_densities(seed, late):
     assert likelihood(record, filled, prior) == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(0, 99), LATE)
 def test_the_likelihood_never_falls(seed, late):
@@ -47,6 +48,7 @@ def test_the_likelihood_never_falls(seed, late):
     assert fitted.strength.max() <= MOST_STRENGTH * 16
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["class_means", "spread", "kernel", "strength"])
 def test_em_ends_near_a_maximum(name):
     record, filled, prior = small_case(count=60)
@@ -86,6 +88,7 @@ def test_imputation_is_the_dense_conditional_matric_t():
     np.testing.assert_allclose(imputed.errors[:5], phi[:, None, None] * psi / (freedom - 2))
 
 
+@pytest.mark.slow
 def test_draws_have_the_moments_of_several_steps():
     record, filled, prior = small_case()
     fixed = (

@@ -43,6 +43,7 @@ def test_no_exchange_improves_a_large_search():
     assert design.entropy == pytest.approx(best)
 
 
+@pytest.mark.slow
 def test_three_of_a_hundred_equal_exhaustive_search(network):
     sites, everyone = network.suggest_sites(GRID, n=3), np.arange(100)
     chosen, value = exhaustive(network._at(GRID)[1].covariance(everyone, everyone), 3)
@@ -98,6 +99,7 @@ def test_impossible_requests_are_refused(small, network):
         network.suggest_sites({"time": small.time})
 
 
+@pytest.mark.slow
 def test_the_command(small, network, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     small.to_netcdf("in.nc")

@@ -43,6 +43,7 @@ def test_semivariances_use_shared_times():
     np.testing.assert_allclose([pairs.gamma, pairs.weights], [[5, 0.5, 12.5], [2, 1, 1]])
 
 
+@pytest.mark.slow
 def test_a_hidden_dimension_is_recovered_by_both_routes(planted):
     expanded = planted.stvario.expand_dimensions()
     assert expanded.latent_coordinates == "latent_1"
@@ -51,6 +52,7 @@ def test_a_hidden_dimension_is_recovered_by_both_routes(planted):
     assert mismatch(latent, hill(POINTS)) < 0.25
 
 
+@pytest.mark.slow
 def test_two_rough_hidden_dimensions_are_recovered():
     hidden = np.random.default_rng(0).normal(0, [60, 35], (30, 2))
     network = xv.fit_hierarchical(field(POINTS, exponential(np.hstack([POINTS, hidden])), 1500))
@@ -59,6 +61,7 @@ def test_two_rough_hidden_dimensions_are_recovered():
     assert np.linalg.norm(found - true) < 0.2 * np.linalg.norm(true)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("count", "times", "seed"), [(10, 60, 5), (25, 200, 6), (25, 1500, 7)])
 @pytest.mark.parametrize("smooth", [False, True])
 def test_none_is_invented_for_a_stationary_field(count, times, seed, smooth):
@@ -76,6 +79,7 @@ def test_a_heavy_penalty_removes_coordinates(planted):
     assert "latent_1" not in xv.expand_dimensions(once, expansion=2, penalty=5.0).coords
 
 
+@pytest.mark.slow
 def test_latent_coordinates_improve_ordinary_kriging(planted):
     known, new = planted.isel(station=slice(24)), planted.isel(station=slice(24, None), time=slice(200))
     target = xv.expand_dimensions(known, to=new, expansion=1, penalty=0.001)

@@ -51,6 +51,7 @@ def test_harmonic_filling_is_the_papers_regression():
     assert filled.ozone_standard_error.values[gaps, 0] == pytest.approx(np.nanstd(series), rel=0.2)
 
 
+@pytest.mark.slow
 def test_noise_is_seeded_and_of_the_residuals_size(small):
     def fill(**options):
         return xv.fit_hierarchical(small, expansion=False, **options).impute()

@@ -13,6 +13,7 @@ NEW_YORK = Path(__file__).parents[3] / "shared" / "data" / "ozone_new_york_1995.
 QUICK = {"expansion": False}
 
 
+@pytest.mark.slow
 def test_the_papers_size_recovers_the_covariance_and_covers():
     data, truth, covariance = paper_network()
     network = data.stvario.fit_hierarchical(classes="kind")
@@ -25,6 +26,7 @@ def test_the_papers_size_recovers_the_covariance_and_covers():
         assert 0.92 < inside.where(filled.ozone_flag == flag).mean() < 0.98
 
 
+@pytest.mark.slow
 def test_more_stations_than_days(sample):
     """Ten folds leave fewer stations than one at a time does, and kriging's RMSE that way is 8.9."""
     network = sample("ozone_midwest_1987").stvario.fit_hierarchical()
@@ -52,6 +54,7 @@ def test_imputation_keeps_and_flags_the_observations(small, network):
     assert meanings[filled.ozone_flag.values[[0, 79], [3, 5]]].tolist() == ["before_opening", "after_closing"]
 
 
+@pytest.mark.slow
 def test_order_layout_laziness_and_units_do_not_matter(small, network):
     random = np.random.default_rng(0)
     shuffled = small.isel(station=random.permutation(12), time=random.permutation(80)).transpose(
@@ -65,6 +68,7 @@ def test_order_layout_laziness_and_units_do_not_matter(small, network):
         np.testing.assert_allclose(found / factor, expected, atol=1e-3)
 
 
+@pytest.mark.slow
 def test_a_covariate_explains_its_share(small):
     heat = xr.DataArray(np.random.default_rng(0).normal(size=80), {"time": small.time})
     data = small.assign(ozone=small.ozone + 20 * heat, heat=heat)
@@ -75,6 +79,7 @@ def test_a_covariate_explains_its_share(small):
     assert np.diag(xv.fit_hierarchical(data, "ozone", **QUICK).covariance).min() > 200
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "times",
     [
@@ -97,6 +102,7 @@ def test_a_day_without_reports_and_a_station_with_one_value(small):
     assert 1 < error[50, 0] < error[40, 0]
 
 
+@pytest.mark.slow
 def test_a_held_out_station_does_not_help_to_predict_itself(small, network):
     result = network.cross_validate()
     names = {"estimate", "standard_error", "residual", "observed", "rmse", "mae", "bias", "coverage", "crps"}
@@ -107,6 +113,7 @@ def test_a_held_out_station_does_not_help_to_predict_itself(small, network):
     assert abs(result.estimate[:, 2] - expected.ozone[:, 0]).mean() < 0.1 * result.rmse
 
 
+@pytest.mark.slow
 def test_the_only_station_of_a_class_is_not_scored(small):
     network = xv.fit_hierarchical(small, classes=small.station == "s0", **QUICK)
     with pytest.warns(xv.XVariographyWarning, match="only ones of their class"):

@@ -25,6 +25,7 @@ def test_the_plots_show_the_model_with_units(small, network):
     np.testing.assert_array_equal(stars.get_offsets(), np.column_stack([sites.x, sites.y]))
 
 
+@pytest.mark.slow
 def test_names_and_units_stay_text(small):
     odd = r"$\no$"
     network = xv.fit_hierarchical(small.ozone.assign_attrs(units=odd).rename(odd), expansion=False)

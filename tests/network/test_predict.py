@@ -30,6 +30,7 @@ def test_the_mean_and_error_are_those_of_the_dense_matric_t():
     np.testing.assert_allclose(result.ozone_standard_error**2, expected)
 
 
+@pytest.mark.slow
 def test_expansion_predicts_new_sites_better_and_their_intervals_cover():
     points = places(70, 3)
     data = field(points, exponential(np.column_stack([points, 1.5 * hill(points)])), 500, 3)
@@ -39,6 +40,7 @@ def test_expansion_predicts_new_sites_better_and_their_intervals_cover():
     assert 0.92 < ((expanded.ozone_lower < new.ozone) & (new.ozone < expanded.ozone_upper)).mean() < 0.98
 
 
+@pytest.mark.slow
 def test_samples_have_the_predictive_moments_and_intervals(small, network):
     to = POINTS | {"time": small.time.values[[2, 50]]}
     draws, result = network.sample(to=to, realizations=1000), network.predict(to=to, level=0.8)
@@ -70,6 +72,7 @@ def test_sampling_by_neighbours_keeps_the_covariance(network):
     assert np.abs((root @ root.T - sites.covariance(everyone, everyone)) / scale).max() < 0.08
 
 
+@pytest.mark.slow
 def test_a_grid_of_ten_thousand_sites(small, network):
     to = {"x": np.linspace(0, 200, 100), "y": np.linspace(0, 200, 100), "time": small.time.values[:20]}
     result, draw = network.predict(to=to), network.sample(to=to)
@@ -77,6 +80,7 @@ def test_a_grid_of_ten_thousand_sites(small, network):
     assert ((draw - result.ozone) / result.ozone_standard_error).std() == pytest.approx(1, abs=0.2)
 
 
+@pytest.mark.slow
 def test_negative_correlations_leave_every_covariance_positive_definite():
     points = places(16)
     signs = np.where(points[:, 0] > 100, 1, -1)
@@ -102,6 +106,7 @@ def test_a_cell_without_a_position_is_missing(network):
     np.testing.assert_allclose(result.ozone, network.predict(to=POINTS).ozone * [1, np.nan, 1])
 
 
+@pytest.mark.slow
 def test_classes_shift_the_mean(small):
     network = xv.fit_hierarchical(small.ozone + 10 * (small.kind == "urban"), "ozone", classes="kind")
     rural, mixed = (

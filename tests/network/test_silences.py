@@ -25,6 +25,7 @@ def test_silent_times_are_bridged_as_well_as_the_true_law_allows(case):
     assert filled.v_standard_error.mean() == pytest.approx(best, rel=0.2)
 
 
+@pytest.mark.slow
 def test_new_sites_and_draws_are_bridged_too(case):
     truth, silent, model = case
     site = truth[:, :1].to_dataset().drop_vars("v")

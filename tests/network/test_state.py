@@ -11,6 +11,7 @@ TO = {"x": [20.0, 150.0], "y": [30.0], "kind": "urban"}
 FIXTURE = Path(__file__).with_name("network_v1.nc")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options", [{"expansion": 1, "classes": "kind"}, {"expansion": 0, "gaps": "harmonic"}]
 )

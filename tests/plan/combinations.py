@@ -18,7 +18,7 @@ import xvariography as xv
 from tests.plan.world import BLOCK, CENTERS, NOISE, WEEK, World, block_means, squares
 
 WORLD = World(days=18, count=28)
-DRAWS, PERIOD = 40, 3
+DRAWS, PERIOD, NEIGHBORS = 40, 3, 16
 MANUAL = Path(__file__).parents[2] / "docs" / "combinations.md"
 START, END = "<!-- table -->\n", "<!-- end -->\n"
 CALLS = ("interpolate_na", "cross_validate", "simulate", "flag_outliers")
@@ -78,7 +78,7 @@ def model_for(names):
 
 def request(pair):
     """The keywords of a call, and the truth at its targets."""
-    keywords = keywords_of(pair) | {"model": model_for(fitted(pair))}
+    keywords = keywords_of(pair) | {"model": model_for(fitted(pair)), "neighbors": NEIGHBORS}
     exact = {"error", "filter_nugget", "block", "polygons", "period"} & set(pair)
     truth, block = (WORLD.truth if exact else WORLD.readings).v, {}
     truth = WORLD.mean if "trend" in pair else truth

@@ -27,6 +27,7 @@ def test_the_manual_has_every_pair():
     assert set(manual_entries()) == set(PAIRS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shared", BY_FIT, ids=lambda names: "+".join(names) or "default")
 def test_the_pairs_that_share_a_fit(shared):
     expected = manual_entries()

@@ -51,6 +51,7 @@ def rmse(name, result):
     return float(np.sqrt(((result[data.name] - truth).where(data.isnull()) ** 2).mean()))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:.*barrier")
 @pytest.mark.parametrize("name", ["record", "map"])
 def test_neutral_keywords_keep_the_stages_and_the_error(name):
@@ -94,6 +95,7 @@ def test_an_error_keeps_the_record_and_leaves_its_own_variance_out():
     assert float((result.v_standard_error / default.v_standard_error).where(data.isnull()).median()) < 1
 
 
+@pytest.mark.slow
 def test_far_from_the_data_a_known_mean_holds_on_any_scale():
     random = np.random.default_rng(0)
     x = np.arange(600.0)

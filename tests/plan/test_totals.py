@@ -39,6 +39,7 @@ def rms(values):
     return np.sqrt((values**2).mean(set(values.dims) - {"polygon"})).values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_realisations_of_totals_agree_with_kriging(case):
     data, keywords = CASES[case]
@@ -54,6 +55,7 @@ def test_realisations_of_totals_agree_with_kriging(case):
         np.testing.assert_allclose(rms(kriged.v_standard_error), spread, rtol=0.2)
 
 
+@pytest.mark.slow
 def test_realisations_of_polygons_have_the_distribution_that_krige_gives():
     keywords = {"to": BASINS, "model": model_of("log scale")}
     drawn, kriged = (
@@ -79,6 +81,7 @@ def dense_mean(data, nodes):
     return weights[:-1] @ table.v.to_numpy(), np.sqrt(covariance(nodes, nodes).mean() - weights @ right)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("neighbors", "tolerance"), [("all", 0.02), (40, 0.1)])
 def test_a_calendar_week_is_the_mean_of_its_days(neighbors, tolerance):
     data = World(days=14, count=15).stations.v

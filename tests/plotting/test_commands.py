@@ -12,6 +12,7 @@ def inputs(tmp_path, monkeypatch):
     MODEL.save("model.json")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "words"),
     [

@@ -50,6 +50,7 @@ def test_moments_show_the_spread_against_the_mean(ozone):
 BROKEN = r"$\nosuch{$"  # drawing it as maths raises
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "draw",
     [

@@ -37,6 +37,7 @@ def test_stations_under_other_names_and_across_the_seam():
         xv.plot(field([20.0, 40], [170.0, 350]), stations=stations[["Longitude"]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["array", "dataset", "table", "lazy"])
 @pytest.mark.parametrize(
     ("time", "expected"), [("2020-01-01", [1]), ("2020-01-02", [1, 2]), ("2020-01-05", [1, 2, 3])]

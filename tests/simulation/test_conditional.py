@@ -44,6 +44,7 @@ def dense(model, mean=None, drift=False, error=0.0, filter_nugget=False):
     return estimate, c00 - 0.2 * filter_nugget * np.eye(8) - sides.T @ weights
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("model", "keywords"),
     [
@@ -88,6 +89,7 @@ def test_it_is_the_unconditional_field_plus_its_kriged_misfit(pm10, keywords):
     assert fields.isnull().any() == ("radius" in keywords)
 
 
+@pytest.mark.slow
 def test_gaps_in_a_network_vary_as_kriging_says_and_data_stay(pm10):
     data = pm10.where(np.random.default_rng(1).random(pm10.shape) > 0.3)
     fields, kriged = xv.simulate(data, model=NETWORK, realizations=64), xv.interpolate_na(data, model=NETWORK)
@@ -98,6 +100,7 @@ def test_gaps_in_a_network_vary_as_kriging_says_and_data_stay(pm10):
     assert float(abs(scores.mean("realization")).max()) < 4.5 / 8
 
 
+@pytest.mark.slow
 def test_chunks_scheduler_and_count_change_no_bit(pm10):
     to = {"lat": np.linspace(48, 54, 6), "lon": np.linspace(7, 14, 5)}
     keywords = {"to": to, "model": NETWORK, "seed": 5}
@@ -137,6 +140,7 @@ def test_a_transform_is_undone_value_by_value():
     np.testing.assert_allclose(scored[:, 8:], np.tile(DATA[:3], (3, 1)))
 
 
+@pytest.mark.slow
 def test_trends_come_back_with_their_error_at_new_sites():
     rng, days = np.random.default_rng(2), pd.date_range("2020-01-01", periods=10)
     values = rng.normal(0, 5, (25, 1)) + np.arange(10) + rng.normal(0, 0.3, (25, 10))

@@ -55,6 +55,7 @@ def variograms(model, dimension, lags, count):
     return (1 - np.cos(phase)) @ weights / count, 1 - covariance_of_chords(assemble(flat), lags.T**2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "dimension"), CASES)
 def test_frequencies_have_the_kernels_variogram(model, dimension):
     lags = np.array([[0.02, 0], [0.3, 0.1], [1, 0], [1, 2], [2, 6], [3.3, 1], [9, 20]])

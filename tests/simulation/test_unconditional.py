@@ -42,6 +42,7 @@ def draw(coordinates, model=EXPONENTIAL, **keywords):
     return xv.simulate(coordinates, model=model, conditional=False, **keywords)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_whitened_realizations_are_independent_standard_normals(case):
     coordinates, model = CASES[case]
@@ -68,6 +69,7 @@ def test_one_large_realization_has_the_models_variogram():
     assert field.mean() == pytest.approx(5, abs=0.04)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kernel", [xv.Exponential(1, 0.3), xv.Spherical(1, 1.5)])
 def test_means_over_many_ranges_are_normal(kernel):
     grid = {"x": np.arange(40.0) / 2, "y": np.arange(40.0) / 2}
@@ -107,6 +109,7 @@ def test_coordinates_alone_in_any_container():
     np.testing.assert_allclose(table[0], [expected[0, 1, 0], expected[0, 2, 3]])
 
 
+@pytest.mark.slow
 def test_huge_grids_are_lazy():
     fields = draw({"y": np.arange(2e4), "x": np.arange(2e4)}, realizations=2, chunks={"realization": 1})
     corner = draw({"y": np.arange(3.0), "x": np.arange(3.0)}, realizations=2)

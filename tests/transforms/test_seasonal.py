@@ -32,6 +32,7 @@ def textbook_cycle(values, period, max_gap):
     return np.resize(means - means.mean(), len(values))
 
 
+@pytest.mark.slow
 @given(st.integers(2, 9), st.integers(0, 3), st.integers(0, 99))
 def test_the_cycle_is_the_textbook_one_and_the_parts_add_up(period, max_gap, seed):
     values = noise(200, seed=seed) + np.linspace(0, 9, 200)

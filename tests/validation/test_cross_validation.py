@@ -24,6 +24,7 @@ def expected(data, labels):
     return estimate.reshape(data.shape), variance.reshape(data.shape)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", ["all", 47])
 @pytest.mark.parametrize(
     ("leave_out", "labels"),

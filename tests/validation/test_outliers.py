@@ -12,6 +12,7 @@ pytestmark = pytest.mark.filterwarnings("error::xvariography.XVariographyWarning
 MODEL = xv.Sum({"space": xv.Exponential(1, 30)})
 
 
+@pytest.mark.slow
 def test_faults_are_found_even_side_by_side_and_their_neighbours_are_not():
     clean = gaussian(400)
     pair = np.argsort(np.hypot(clean.x - 50, clean.y - 50).values)[:2]
@@ -47,6 +48,7 @@ def test_what_has_no_meaning_is_refused(keywords):
         xv.flag_outliers(gaussian(20), model=MODEL, **keywords)
 
 
+@pytest.mark.slow
 def test_the_commands_list_outliers_and_write_quantiles(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     data = gaussian(40, 3)

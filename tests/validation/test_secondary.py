@@ -14,6 +14,7 @@ from tests.kriging.secondary.cases import AXES, MODEL
 PRIMARY, SECONDARY = cases.layouts("own gaps")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hide", [False, True])
 @pytest.mark.parametrize(
     ("leave_out", "neighbors"), [("point", "all"), ("point", 64), ("station", 64), ("time", "all")]

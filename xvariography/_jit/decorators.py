@@ -66,8 +66,10 @@ def compiled_inner(function: Function) -> Function:
 
     Called from Python, as when debugging, it runs as plain Python.
     """
-    if not _internals:
+    if _CONFIG.DISABLE_JIT:
         return compiled(function)
+    if not _internals:
+        return register_jitable(**_FLAGS, no_cfunc_wrapper=True)(function)
     return _internals.compiled_only_for_numba(function, numba.njit(**_FLAGS | _internals.INNER)(function))
 
 

@@ -43,6 +43,7 @@ def lags(model):
     return model._detach(NAME)
 
 
+@pytest.mark.slow
 def test_outages_are_filled_better_than_by_lags_and_the_intervals_hold(filled, lags):
     by_lags = xv.interpolate_na(DATA, model=lags)
     for columns in (slice(2), slice(2, None)):
@@ -60,6 +61,7 @@ def test_the_stored_model_reproduces_the_field(filled, tmp_path):
     assert "10 stations" in repr(stored)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunks", [{"time": 250}, {"station": 4, "time": 700}])
 def test_chunks_and_order_do_not_matter(filled, model, chunks):
     random = np.random.default_rng(0)
@@ -69,6 +71,7 @@ def test_chunks_and_order_do_not_matter(filled, model, chunks):
     assert_same(lazy.compute(), filled)
 
 
+@pytest.mark.slow
 def test_the_same_record_is_learned_from_lazy_data_in_another_order(filled):
     assert_same(xv.interpolate_na(DATA[::-1, ::-1].T.chunk(time=400)).compute(), filled)
 
@@ -107,12 +110,14 @@ def test_a_record_of_other_values_is_not_used_silently(model, lags):
     assert_same(found, xv.interpolate_na(DATA[:90], model=lags, mean=0.5))
 
 
+@pytest.mark.slow
 def test_a_known_mean_is_added_back():
     field = xv.interpolate_na(DATA[600:] + 100, mean=100.0)
     assert model_of(field)._attached(NAME)
     assert abs((field.v - 100 - TRUTH).values[HIDDEN[600:]].mean()) < 0.5
 
 
+@pytest.mark.slow
 def test_realisations_follow_the_record(filled, model):
     part = DATA[:100]
     draws, field = (
@@ -124,6 +129,7 @@ def test_realisations_follow_the_record(filled, model):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "cells"),
     [
@@ -147,11 +153,13 @@ def test_a_held_out_station_is_a_new_site(model, lags):
     xr.testing.assert_equal(found, expected)
 
 
+@pytest.mark.slow
 def test_nothing_is_kept_where_there_is_nothing_to_learn():
     noise = DATA[600:].copy(data=np.random.default_rng(0).normal(size=(300, 10))).where(~HIDDEN[600:])
     assert model_of(xv.interpolate_na(noise))._attached(NAME) is None
 
 
+@pytest.mark.slow
 def test_beyond_the_limit_on_stations_lags_are_used(monkeypatch):
     monkeypatch.setattr(stations, "MOST_STATIONS", 9)
     assert model_of(xv.interpolate_na(DATA[600:]))._attached(NAME) is None

@@ -14,6 +14,8 @@ from xvariography.engine.core.search.secondary import Neighbors
 from xvariography.fitting.minimize.semidefinite import packed, unpacked
 from xvariography.models.storage import model_from_json
 
+pytestmark = pytest.mark.slow
+
 SMOOTH = xv.Sum({"space": xv.Exponential(1, 20)})
 TRUE = xv.Coregionalized(["v", "w"], [(SMOOTH, [[1, -27], [-27, 900]])], nugget=[[0.1, 0], [0, 20]])
 

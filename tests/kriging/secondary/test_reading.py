@@ -33,6 +33,7 @@ def in_metres(array):
     return array.assign_coords({name: (1000 * array[name]).assign_attrs(units="m") for name in "xy"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "form",
     [
@@ -93,6 +94,7 @@ def test_a_list_of_variables_points_to_secondary(function):
         function(xr.merge(cases.layouts("own gaps"), compat="equals"), ["v", "w"])
 
 
+@pytest.mark.slow
 def test_a_height_that_the_secondary_lacks_is_left_out_with_a_warning():
     primary = PRIMARY.assign_coords(altitude=("station", np.arange(9.0) * 50, {"units": "m"}))
     with pytest.warns(xv.XVariographyWarning, match="'w' has no altitude"):

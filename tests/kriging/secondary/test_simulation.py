@@ -9,6 +9,7 @@ from tests.kriging import dense
 from tests.kriging.secondary import cases
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["own gaps", "own grid"])
 def test_whitened_realisations_are_standard_normal(layout):
     primary, secondary = cases.layouts(layout)

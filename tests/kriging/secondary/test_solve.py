@@ -28,6 +28,7 @@ def test_cokriging_matches_gstat(variant):
     np.testing.assert_allclose(variance, expected[f"{variant}_variance"], rtol=0, atol=tolerance)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", ["all", 64])  # 64 is every value, in a moving neighbourhood
 @pytest.mark.parametrize("layout", cases.LAYOUTS)
 def test_cokriging_equals_a_dense_solve(layout, neighbors):
@@ -37,6 +38,7 @@ def test_cokriging_equals_a_dense_solve(layout, neighbors):
     assert not result.v_flag.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", ["all", 64])
 @pytest.mark.parametrize(
     ("keywords", "reference"),
@@ -75,6 +77,7 @@ def test_a_secondary_out_of_reach_leaves_plain_kriging():
     dense.assert_same(xv.krige(primary, secondary=secondary, model=MODEL, **keywords), alone)
 
 
+@pytest.mark.slow
 def test_few_neighbours_of_a_fine_grid_are_nearly_as_good_as_all():
     """Cells next to the target alone would not show how the grid differs from the stations."""
     primary, secondary = cases.draw(dense.stations(15, 2, missing=0), cases.grid(2, 22, missing=0))
@@ -86,6 +89,7 @@ def test_few_neighbours_of_a_fine_grid_are_nearly_as_good_as_all():
     assert every < few < every + 0.25 * (alone - every)
 
 
+@pytest.mark.slow
 @settings(max_examples=8)
 @given(st.sampled_from(cases.LAYOUTS), st.integers(1, 3), st.integers(0, 99))
 def test_neither_chunks_nor_the_order_of_the_input_matter(layout, size, seed):
@@ -124,6 +128,7 @@ def test_other_secondary_values_give_another_name():
     assert names[0] == names[1] != names[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("neighbors", ["all", 6])
 def test_members_of_a_batch_are_matched_by_label(neighbors):
     primary, secondary = cases.layouts("own grid")
