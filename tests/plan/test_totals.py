@@ -94,6 +94,19 @@ def test_a_calendar_week_is_the_mean_of_its_days(neighbors, tolerance):
     assert result.v_standard_error.item() == pytest.approx(error, rel=tolerance)
 
 
+def test_periods_of_uneven_steps_are_the_same_together_and_alone():
+    months = pd.date_range("2021-01", periods=12, freq="MS")
+    data = World(days=12, count=15).readings.v.isel(WORLD.sites["station"]).assign_coords(time=months)
+    model = MODEL._scaled(0.01) + xv.Sum({"time": xv.Gaussian(5, 100)})
+    quarters = pd.period_range("2021-01", periods=4, freq="Q")
+    together, *alone = (
+        xv.krige(data, to={"basin": BASINS.iloc[:1], "time": times}, model=model, block=True, neighbors=4)
+        for times in [quarters, *(quarters[[n]] for n in range(4))]
+    )
+    expected = np.concatenate([each.v_standard_error for each in alone])
+    np.testing.assert_allclose(together.v_standard_error, expected, rtol=1e-6)
+
+
 def test_blocks_on_a_scale_are_the_same_in_any_chunks():
     keywords = {
         "to": {"x": [9.0, 27], "y": [9.0, 27]},

@@ -26,10 +26,8 @@ def united_picks(searcher: Searcher, targets: Targets, bundle: Bundle) -> Picks:
 
     If they are too many, each keeps its best. `targets` are the bundle's, as the searcher arranges them.
     """
-    method, lines = (
-        searcher.setup.method,
-        [line.axis.coordinates[0] for line in searcher.setup.arrangement.lines],
-    )
+    method = searcher.setup.method
+    lines = [line.axis.coordinates[0] for line in searcher.setup.arrangement.lines]
     area, most, steps = method.areas[bundle.part], method.period.most if method.period else MOST_NEIGHBORS, 1
     columns, sites, slices = targets.located(bundle.rows)
     if method.period and method.period.name in lines:

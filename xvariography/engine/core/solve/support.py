@@ -53,8 +53,12 @@ def _shapes(setup: Setup, wanted: Wanted) -> np.ndarray:
     """Per target, numbers that are equal for targets of equal variance."""
     sizes, centers = [np.zeros(wanted.layout.shape)], wanted.layout.coordinates
     for name, (low, high) in wanted.bounds.items():
-        period = setup.method.period
-        sizes.append(period.within(low, high)[1] if period and name == period.name else high - low)
+        if (period := setup.method.period) and name == period.name:  # Steps may be uneven, as months are.
+            first, count = period.within(low, high)
+            later = (period.steps[first + np.minimum(n, count - 1)] for n in range(count.max()))
+            sizes += [np.round(step - period.steps[first], 9) for step in later]
+        else:
+            sizes.append(high - low)
     for axis in (axis for axis in setup.model.axes if axis.kind == "sphere" and wanted.areas is None):
         turned = any(distance.matrix for distance in setup.model.distances)
         sizes += [centers[name] for name in axis.coordinates[: 1 + turned]]
