@@ -1,10 +1,13 @@
 """Targets that are spelled out, realisations, figures of fields, and GeoEAS output."""
 
+import warnings
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 import xarray as xr
 
 import xvariography as xv
@@ -119,3 +122,20 @@ def test_a_day_is_appended_each_day(output):
     run(f"{line.replace(output, 'all.nc')}2020-01-01:2020-01-03:1d --model model.json")
     xr.testing.assert_allclose(xr.load_dataset(output), xr.load_dataset("all.nc"))
     assert xv.load_model(output, "salt") == xv.load_model("all.nc", "salt")
+
+
+@pytest.mark.slow
+def test_polygons_take_their_times_and_flags_are_chosen():
+    data = cube()
+    data["heat_qc"] = (data.heat > 1).assign_attrs(flag_values=[0, 1], flag_meanings="good fair").astype(int)
+    data.to_netcdf("flagged.nc")
+    MODEL.save("given.json")
+    basins = gpd.GeoSeries([shapely.box(1, 1, 5, 6)])
+    with warnings.catch_warnings(action="ignore"):  # that they have no system
+        basins.to_file("basins.gpkg")
+    line = "krige flagged.nc --var heat --model given.json --to time=2020-01-02,2020-01-05 -o means.nc"
+    run(f"{line} --to basins.gpkg --block time=3d --quality good")
+    to = {"polygon": basins, "time": data.time[[1, 4]]}
+    expected = xv.krige(data.heat.where(data.heat <= 1), to=to, model=MODEL, block={"time": "3d"})
+    np.testing.assert_allclose(xr.load_dataset("means.nc").heat, expected.heat, rtol=1e-6)
+    assert "Only a file of polygons" in error_of(f"{line} --to flagged.nc".replace("means", "other"))

@@ -104,33 +104,35 @@ class Job:
         """More observations, in the form of the inputs."""
         return self._stack.enter_context(open_input(files, self._reading, self._client))
 
-    def places(self, texts: Sequence[str], flag: str) -> Places | list[Path]:
-        """The coordinates that a flag spells out, or the files that it names, for `positions`."""
+    def places(self, texts: Sequence[str], flag: str) -> tuple[Places, list[Path]]:
+        """The coordinates that a flag spells out, and the files that it names, for `positions`."""
         try:
             places = Places.parse(texts)
         except ValueError as error:
             raise click.BadParameter(str(error), param_hint=f"'{flag}'") from None
-        return self.further_files(texts) if places is None else places
+        return places, self.further_files(places.files) if places.files else []
 
-    def positions(self, places: Places | list[Path], data: xr.Dataset) -> dict[str, Any] | xr.Dataset:
+    def positions(self, named: tuple[Places, list[Path]], data: xr.Dataset) -> dict[str, Any] | xr.Dataset:
         """A target, which shares only the dialect of a table with the inputs."""
+        from xvariography.io.read.shapes import as_shapes, geometry_dims
         from xvariography.io.read.source import read_source
 
-        crs = self._own["to_crs"]
-        if isinstance(places, Places):
-            if crs is not None and places.spacing is not None:
-                raise click.UsageError(
-                    "A spacing follows the data's coordinates. With --to-crs, give x and y."
-                )
-            variable = self.variables[0]
-            axes = self.keywords.get("axes") or (self._models[variable].axes if self._models else None)
-            quality = self.keywords.get("quality")
-            grid = places.target(lambda: read_source(data, variable, axes, quality=quality))
-            return grid if crs is None else grid | {"crs": crs}
+        (places, files), crs, variable = named, self._own["to_crs"], self.variables[0]
+        if crs is not None and places.spacing is not None:
+            raise click.UsageError("A spacing follows the data's coordinates. With --to-crs, give x and y.")
+        axes = self.keywords.get("axes") or (self._models[variable].axes if self._models else None)
+        spelled = places.target(
+            lambda: read_source(data, variable, axes, quality=self.keywords.get("quality"))
+        )
+        if not files:
+            return spelled if crs is None else spelled | {"crs": crs}
         dialect = {name: value for name, value in self._reading.items() if name in _DIALECT}
-        target = self._stack.enter_context(open_input(places, dialect | {"crs": crs}, self._client))
+        target = self._stack.enter_context(open_input(files, dialect | {"crs": crs}, self._client))
         labels = [name for name, array in target.items() if array.ndim == 1 and array.dtype.kind in "OSU"]
-        return target.set_coords(labels)  # so that the result keeps the names of the points
+        target = target.set_coords(labels)  # so that the result keeps the names of the points
+        if spelled and as_shapes(target) is None:
+            raise click.UsageError("Only a file of polygons takes further coordinates. Put them in the file.")
+        return {geometry_dims(target)[0]: target, **spelled} if spelled else target
 
     def keywords_for(self, variable: str | None) -> dict[str, Any]:
         """The keywords, with the variable's model if one was given."""

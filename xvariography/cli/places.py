@@ -28,18 +28,18 @@ _DATE_RANGE = rf"({_DATE}):({_DATE})(?::(.*))?"
 
 @dataclass(frozen=True)
 class Places:
-    """Values per coordinate, with date ranges still as text, and the spacing of a grid over the data."""
+    """Values per coordinate, with date ranges still as text; a spacing over the data; and names of files."""
 
     coordinates: dict[str, Any]
     spacing: str | None
+    files: tuple[str, ...] = ()
 
     @classmethod
-    def parse(cls, texts: Sequence[str]) -> "Places | None":
-        """The places, or None if the texts name files. A ValueError says what is wrong with them."""
-        if not all(
-            ("=" in text or re.fullmatch(_SPACING, text)) and not os.path.exists(text) for text in texts
-        ):
-            return None
+    def parse(cls, texts: Sequence[str]) -> "Places":
+        """The places. A ValueError says what is wrong with them."""
+        spelled = [text for text in texts if "=" in text or re.fullmatch(_SPACING, text)]
+        files = tuple(text for text in texts if text not in spelled or os.path.exists(text))
+        texts = [text for text in texts if text not in files]
         spacings, named = [text for text in texts if "=" not in text], [text for text in texts if "=" in text]
         if len(spacings) > 1:
             raise ValueError("give one spacing. For two, give each coordinate as NAME=START:STOP:STEP.")
@@ -49,7 +49,7 @@ class Places:
         ):
             if not match[3] or not re.fullmatch(rf"(?:{_NUMBER} ?[A-Za-z]+)+", match[3]):
                 raise ValueError(f"{match[0]} needs a step with units, as in {match[1]}:{match[2]}:1d.")
-        return cls(coordinates, spacings[0] if spacings else None)
+        return cls(coordinates, spacings[0] if spacings else None, files)
 
     def target(self, read: "Callable[[], Source]") -> dict[str, Any]:
         """The coordinates as `to` takes them. `read` gives the source, and is called only if it is needed."""
