@@ -94,6 +94,7 @@ def test_a_calendar_week_is_the_mean_of_its_days(neighbors, tolerance):
     assert result.v_standard_error.item() == pytest.approx(error, rel=tolerance)
 
 
+@pytest.mark.slow
 def test_periods_of_uneven_steps_are_the_same_together_and_alone():
     months = pd.date_range("2021-01", periods=12, freq="MS")
     data = World(days=12, count=15).readings.v.isel(WORLD.sites["station"]).assign_coords(time=months)

@@ -26,9 +26,18 @@ from xvariography.windows.blend import krige_windows
 _LEAST_LEFT = 0.25  # of a variance, once that of the measurement error is taken out of it
 
 
-def predict(plan: Plan) -> Prediction:
-    """The distributions at the plan's targets."""
-    return _from_fields(plan, _fields(plan)) if plan.left_out["nodes"] else _through_nodes(plan)
+def predict(plan: Plan, alone: Kriged | None = None) -> Prediction:
+    """The distributions at the plan's targets.
+
+    `alone` is the first field, each target kriged from its own neighbours with the plan's covariance, if
+    the caller has that already. It spares the work where no stage kriges in another way.
+    """
+    if not plan.left_out["nodes"]:
+        return _through_nodes(plan)
+    otherwise = plan.sharing or plan.applied.tame or plan.applied.circle or not plan.left_out["windows"]
+    if alone is None or otherwise or position_errors(plan.target):
+        return _from_fields(plan, _fields(plan))
+    return _from_fields(plan, [alone])
 
 
 def _through_nodes(plan: Plan) -> Prediction:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xvariography.engine.core.arrays import Wanted
+from xvariography.engine.core.arrays import Kriged, Wanted
 from xvariography.engine.core.setup import block_points, without_nuggets
 from xvariography.engine.graph.mapper import chunked_like
 from xvariography.engine.graph.run import checked_setup
@@ -38,18 +38,19 @@ class Draws:
         """Values from the distributions that the plan predicts, as correlated as its kriging errors are."""
         plan, wanted, known = self.plan, self.plan.request.wanted, self.plan.fields[0]
         model, method = plan.covariance._lower(known.layout.axes), plan.request.method
-        method = replace(method, period=method.period and thinned(method.period, wanted))
-        scores = self._conditioned((known, wanted, model, method), _FIELD)
+        period, local = method.period and thinned(method.period, wanted), plan.applied.calibration.local
+        method = replace(method, period=period, roughness=local is not None)
+        scores, kriged = self._conditioned((known, wanted, model, method), _FIELD)
         tiles = dict(zip(wanted.layout.dims, scores.chunks[1:], strict=True))
-        prediction = predict(replace(plan, chunks=None if self.chunks is None else tiles))
+        prediction = predict(replace(plan, chunks=None if self.chunks is None else tiles), kriged)
         if (share := prediction.of_terms) is not None and (temporal := plan.inverse.temporal):
-            further = self._conditioned(temporal.at_one_time(wanted, method.areas), _TERMS)
+            further = self._conditioned(temporal.at_one_time(wanted, method.areas), _TERMS)[0]
             share, further = chunked_like(share[None], scores), chunked_like(further, scores)
             scores = np.sqrt(np.maximum(1 - share, 0)) * scores + np.sqrt(share) * np.nan_to_num(further)
         return at_scores(scores, prediction)
 
-    def _conditioned(self, system: System, stream: int) -> Any:
-        """Normal scores that are as correlated as the kriging errors of a system."""
+    def _conditioned(self, system: System, stream: int) -> tuple[Any, Kriged]:
+        """Normal scores that are as correlated as the kriging errors of a system, and its kriged field."""
         known, wanted, model, method = system
         setup = checked_setup(known, wanted, model, method)
         fields = [Field.of(model, (self.seed, stream), number) for number in range(1 + len(known.secondary))]

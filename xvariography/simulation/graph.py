@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from math import prod
+from operator import getitem
 from typing import Any
 
 import dask.array as da
@@ -18,7 +19,7 @@ import numpy as np
 from dask.array.core import normalize_chunks
 from dask.task_spec import Task
 
-from xvariography.engine.core.arrays import Known, Wanted
+from xvariography.engine.core.arrays import Known, Kriged, Wanted
 from xvariography.engine.core.nodes import nodes_of
 from xvariography.engine.core.setup import Setup, without_nuggets
 from xvariography.engine.core.task import Prepared, predict
@@ -46,10 +47,11 @@ def unconditional_graph(field: Field, wanted: Wanted, count: int, group: int) ->
 
 def conditional_graph(
     fields: list[Field], setup: Setup, known: Known, wanted: Wanted, count: int, group: int
-) -> da.Array:
-    """Their normal scores, conditioned on observations. A task reads only those within its reach.
+) -> tuple[da.Array, Kriged]:
+    """Their normal scores, conditioned on observations, and the kriged field that comes with them.
 
-    `fields` are those of the primary variable and then of each secondary one.
+    `fields` are those of the primary variable and then of each secondary one. A task reads only the
+    observations within its reach.
     """
     nodes = prod(setup.block_points.values()) * max([1, *(len(area.weights) for area in setup.method.areas)])
     small = prod(wanted.layout.shape) * nodes <= _TILE_CELLS // 4 and prod(known.layout.shape) <= _GROUP_CELLS
@@ -64,7 +66,10 @@ def conditional_graph(
 
     in_reach = [_cells(mapper.region(tile), known) for _, tile in chunk_regions(wanted.layout.dims, tiles)]
     in_reach += [prod(other.layout.shape) for other in known.secondary]
-    return _array(builder, wanted, tiles, _groups(count, group, max(prod(map(max, tiles)), *in_reach)), task)
+    groups, names = _groups(count, group, max(prod(map(max, tiles)), *in_reach)), setup.method.results
+    rows = _array(builder, wanted, tiles, groups, task, ahead=len(names))
+    scores = rows.map_blocks(getitem, slice(len(names), None), chunks=(tuple(map(len, groups)), *tiles))
+    return scores, Kriged(**{name: rows[number] for number, name in enumerate(names)})
 
 
 def _cells(region: Region, known: Known) -> int:
@@ -78,14 +83,20 @@ def _groups(count: int, most: int, cells: int) -> list[range]:
 
 
 def _array(
-    builder: Builder, wanted: Wanted, tiles: Chunks, groups: list[range], task: Callable[[Region, range], Any]
+    builder: Builder,
+    wanted: Wanted,
+    tiles: Chunks,
+    groups: list[range],
+    task: Callable[[Region, range], Any],
+    ahead: int = 0,
 ) -> da.Array:
+    """Each task gives a row for each realisation of its group, after `ahead` other rows."""
     tasks = {
         (row, *position): task(tile, numbers)
         for position, tile in chunk_regions(wanted.layout.dims, tiles)
         for row, numbers in enumerate(groups)
     }
-    return builder.array(tasks, (tuple(map(len, groups)), *tiles), np.float64)
+    return builder.array(tasks, (tuple(ahead + len(each) for each in groups), *tiles), np.float64)
 
 
 def _draw(field: Field, numbers: range, wanted: Wanted) -> np.ndarray:
@@ -109,13 +120,14 @@ def _observe(fields: list[Field], numbers: Sequence[int], variable: int, known: 
 def _scores(
     fields: list[Field], numbers: Sequence[int], wanted: Wanted, setup: Setup, prepared: Prepared | None
 ) -> np.ndarray:
-    """The normal scores of those realisations at the targets. They are 0 where there is no error."""
+    """The rows of `Kriged`, and then the realisations' normal scores. These are 0 where there is no error."""
     if prepared is None:
-        return np.full((len(numbers), *wanted.layout.shape), np.nan)
+        return np.full((len(setup.method.results) + len(numbers), *wanted.layout.shape), np.nan)
     kriged, kriged_draws = predict(setup, prepared, wanted, np.float64)
     field = replace(fields[0], filtered=without_nuggets(wanted.layout.axes, setup.method, setup.block_points))
     nodes = nodes_of(wanted, setup.method, setup.block_points)
     if nodes.along:  # One at a time, which bounds the memory.
         draws = [(field.draw(nodes.layout, [n])[0] * nodes.weights).sum(axis=nodes.along) for n in numbers]
     errors = (np.array(draws) if nodes.along else field.draw(wanted.layout, numbers)) - kriged_draws
-    return errors / np.where(kriged.standard_error == 0, np.inf, kriged.standard_error)
+    scores = errors / np.where(kriged.standard_error == 0, np.inf, kriged.standard_error)
+    return np.concatenate([kriged.stacked(), scores])
