@@ -25,6 +25,7 @@ from xvariography.plan.reading.checks import check_limits, check_mean, refuse_cl
 from xvariography.plan.reading.request import chunks_for
 from xvariography.plan.rehearsal import rehearse_beside
 from xvariography.plan.run import as_read, by_lags, calibrated
+from xvariography.plan.stages.blocks import stepwise
 from xvariography.plan.stages.overconfidence import checked
 from xvariography.runtime.progress import progress_bar
 from xvariography.secondary.variables import in_order
@@ -45,6 +46,7 @@ def make_plan(
     applied, left_out = planner.applied(model)
     check_limits(source, applied.limits, options)
     left_out |= {"windows": planner.no_windows(model), "nodes": planner.no_nodes(applied)}
+    request = request if left_out["nodes"] else stepwise(request)
     chunks = chunks_for(request, source, target, options)
     sharing = None if left_out["tiles"] else sharing_of(model)
     plan = Plan(options, purpose, source, target, request, inverse, chunks, model, applied, left_out, sharing)

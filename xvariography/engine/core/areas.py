@@ -1,12 +1,14 @@
-"""Targets that are the means over polygons: their extent, and their neighbourhoods."""
+"""Targets that are the means over polygons or periods: their extent, and their neighbourhoods."""
 
 import numpy as np
 
-from xvariography.engine.core.method import MOST_NEIGHBORS
+from xvariography.engine.core.method import MOST_NEIGHBORS, Area
 from xvariography.engine.core.search.picks import Picks, new_picks
 from xvariography.engine.core.search.searcher import Searcher
 from xvariography.engine.core.setup import Setup
 from xvariography.engine.core.targets import Bundle, Targets
+
+_CENTER = Area({}, np.ones(1), np.zeros(1, dtype=np.int64))  # A cell has one anchor: its own position.
 
 
 def area_radius(setup: Setup) -> float:
@@ -28,7 +30,8 @@ def united_picks(searcher: Searcher, targets: Targets, bundle: Bundle) -> Picks:
     """
     method = searcher.setup.method
     lines = [line.axis.coordinates[0] for line in searcher.setup.arrangement.lines]
-    area, most, steps = method.areas[bundle.part], method.period.most if method.period else MOST_NEIGHBORS, 1
+    area = method.areas[bundle.part] if method.areas else _CENTER
+    most, steps = method.period.most if method.period else MOST_NEIGHBORS, 1
     columns, sites, slices = targets.located(bundle.rows)
     if method.period and method.period.name in lines:
         first, counts = method.period.within(*targets.bounds(bundle.cells)[method.period.name])

@@ -73,12 +73,14 @@ class Area:
 class Period:
     """A mean along the coordinate `name` over those of some rising `steps` that lie within a target's bounds.
 
-    A step at the lower bound counts, and one at the upper bound does not. `most` caps a target's neighbours.
+    A step at the lower bound counts, and one at the upper bound does not. One kriging system holds `most`
+    neighbours, and spans `most_steps` steps.
     """
 
     name: str
     steps: np.ndarray
     most: int = 600  # Eight such systems are solved in a fifth of a second.
+    most_steps: int = 32
 
     def within(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """For each pair of bounds, the index of its first step and the number of its steps."""
@@ -125,6 +127,11 @@ class Method:
     skip_secondary: bool = False
     sharing: Sharing | None = None
     period: Period | None = None
+
+    @property
+    def unites(self) -> bool:
+        """Whether a target takes the neighbours of several points: across a polygon, or along a period."""
+        return bool(self.areas or self.period)
 
     @property
     def results(self) -> tuple[str, ...]:

@@ -57,7 +57,7 @@ class Setup:
     @property
     def interpolates(self) -> bool:
         """Whether a target at an error-free observation is that observation."""
-        return not (self.method.trend or self.method.filtered or self.block_points or self.method.areas)
+        return not (self.method.trend or self.method.filtered or self.block_points or self.method.unites)
 
     @property
     def dense(self) -> bool:

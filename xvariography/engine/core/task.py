@@ -90,7 +90,7 @@ def predict(setup: Setup, prepared: Prepared | None, wanted: Wanted, dtype: Any)
 
 def _bundle_size(setup: Setup, nearby: Nearby, width: int) -> int:
     """Enough targets to hide Python's overhead, and few enough to stay in the processor's cache."""
-    if setup.method.period:  # Each target has thousands of nodes.
+    if setup.method.period and setup.method.areas:  # Each target has thousands of nodes.
         return 16
     entries = max(width * (1 + len(nearby.fields) // 4), prod(setup.block_points.values()))
     return int(np.clip(200_000 // entries, 256, 8_192))
@@ -117,7 +117,7 @@ def _solve_moving(setup: Setup, prepared: Prepared, targets: Targets) -> _Solved
     for bundle in targets.bundles(_bundle_size(setup, nearby, width), kinds):
         own = None if values is None else nearby.member(values, bundle.member)
         solved = new_weights(len(bundle.cells), searcher.rules.neighbors, own) if plain else None
-        if setup.method.areas:
+        if setup.method.unites:
             picks = united_picks(searcher, targets, bundle)
         else:
             picks = searcher.search(bundle.member, bundle.columns, bundle.sites, bundle.slices, solved)

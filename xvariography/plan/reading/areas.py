@@ -119,7 +119,7 @@ def block_bounds(block: Any, target: Target) -> Bounds:
     return {name: bounds for name, bounds in found.items() if np.any(bounds[1] > bounds[0])}
 
 
-def period_of(bounds: Bounds, source: Layout) -> Period | None:
+def period_of(bounds: Mapping[str, Any], source: Layout) -> Period | None:
     """The source's time steps, continued through its gaps and beyond its ends, if they fill every block."""
     for axis in (f.axes[0] for f in source.factors if len(f.axes) == len(f.dims) == 1):
         if axis.roles != ("time",) or (name := axis.coordinates[0]) not in bounds:

@@ -54,10 +54,8 @@ def read_request(source: Source, target: Target, options: Options, mask: Any = N
         error = _required("error", as_field("error", options.error, source), source, least=0.0)
         known = replace(known, noise=error**2)
     areas, bounds = target_areas(source, target, options), block_bounds(options.block, target)
-    # Cells keep the mean over continuous time, which released programs rely on.
-    method = replace(
-        _method(options, source), areas=areas, period=period_of(bounds, source.layout) if areas else None
-    )
+    period = period_of(bounds, source.layout) if areas else None  # A cell's is continuous, as in gstat.
+    method = replace(_method(options, source), areas=areas, period=period)
     wanted = Wanted(target.layout, mask, (), bounds, area_numbers(target, areas))
     return _completed(Request(known, wanted, method, drift, known_mean), in_water(target), options)
 

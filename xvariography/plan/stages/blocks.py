@@ -20,12 +20,23 @@ from xvariography.geometry.observations import Layout
 from xvariography.io.workers import computed
 from xvariography.models.base import Model
 from xvariography.plan.prediction import Prediction
+from xvariography.plan.reading.areas import period_of
 from xvariography.plan.reading.request import Request
 
 _FEWEST_POINTS, _MOST_POINTS, _MOST_IN_ALL = 3, 16, 1_024  # along one coordinate of a block, and in all
-_MOST_STEPS = 32  # of a period, in one kriging system
+_CELL_NEIGHBORS, _CELL_STEPS = 120, 6  # in one system over a cell's period. Cells are many, so it is small.
 
 Krige = Callable[[Wanted, Method], Kriged]  # block kriging with the covariance alone
+
+
+def stepwise(request: Request) -> Request:
+    """The request, with the period of a cell as the mean over the data's steps, like that of a polygon."""
+    bounds, method = request.wanted.bounds, request.method
+    period = None if method.areas else period_of(bounds, request.known.layout)
+    if period is None or period.within(*bounds[period.name])[1].max() < 2:
+        return request
+    period = replace(period, most=_CELL_NEIGHBORS, most_steps=_CELL_STEPS)
+    return replace(request, method=replace(method, period=period))
 
 
 def nodes_for(request: Request, model: Model) -> Nodes:
@@ -75,13 +86,13 @@ def block_errors(krige: Krige, wanted: Wanted, method: Method) -> Kriged:
     """Block kriging, for its standard errors. One system cannot hold all the observations of a long period.
 
     So each step gets its share of the neighbours, and the variance is then lowered by as much as all of
-    them lower that of one step. Beyond `_MOST_STEPS`, it is taken to fall as a + b / steps.
+    them lower that of one step. Beyond `most_steps`, it is taken to fall as a + b / steps.
     """
     if method.period is None or method.neighborhood.most is None:
         return krige(wanted, method)
     period = method.period
     first, count = period.within(*wanted.bounds[period.name])
-    steps = min(int(count.max()), _MOST_STEPS)
+    steps = min(int(count.max()), period.most_steps)
 
     def variance(length: Any, own: Period) -> Any:
         """Over so many steps in the middle of the period."""
@@ -94,8 +105,8 @@ def block_errors(krige: Krige, wanted: Wanted, method: Method) -> Kriged:
     kriged = krige(wanted, replace(method, period=spread))
     total = kriged.standard_error.astype(np.float64) ** 2
     one = variance(1, replace(period, most=period.most // steps))
-    if count.max() > _MOST_STEPS:  # Steps that are spread out share only `a`, and those in a row tell `b`.
-        apart, in_a_row = spread.within(*wanted.bounds[period.name])[1], np.minimum(count, _MOST_STEPS)
+    if count.max() > steps:  # Steps that are spread out share only `a`, and those in a row tell `b`.
+        apart, in_a_row = spread.within(*wanted.bounds[period.name])[1], np.minimum(count, steps)
         lasting = np.maximum((apart * total - one) / np.maximum(apart - 1, 1), 0)
         total = lasting + np.maximum(variance(in_a_row, period) - lasting, 0) * in_a_row / count
     share = np.minimum(variance(1, period) / np.maximum(one, 1e-300), 1)
@@ -105,5 +116,5 @@ def block_errors(krige: Krige, wanted: Wanted, method: Method) -> Kriged:
 def thinned(period: Period, wanted: Wanted) -> Period:
     """Evenly spread steps, few enough for one system but still some in each target's period."""
     count = period.within(*wanted.bounds[period.name])[1]
-    stride = min(-(-int(count.max()) // _MOST_STEPS), int(count.min()))
+    stride = min(-(-int(count.max()) // period.most_steps), int(count.min()))
     return replace(period, steps=period.steps[::stride])

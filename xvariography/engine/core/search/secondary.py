@@ -50,7 +50,7 @@ class SecondarySearcher:
         most = self._setup.method.neighborhood.most
         if not (self._companions and most):
             return own
-        if self._setup.method.areas:  # A polygon has that many for each of its anchors.
+        if self._setup.method.unites:  # A polygon has that many for each of its anchors.
             most = min(own.values.shape[1] + int(picks.counts.max()), picks.sites.shape[1])
         return merged(own, self._beside(bundle, trimmed(picks)), most)
 
@@ -59,7 +59,7 @@ class SecondarySearcher:
             nothing = np.full((len(bundle.cells), 1, len(self._primary.fields)), np.nan)
             return neighbors_of(bundle.support.points[:, :1], list(np.moveaxis(nothing, -1, 0)))
         nearby = self._searcher.nearby
-        if self._setup.method.areas:
+        if self._setup.method.unites:
             picks = trimmed(united_picks(self._searcher, self._targets, bundle))
         else:
             picks = trimmed(self._searcher.search(bundle.member, *self._targets.located(bundle.rows)))
