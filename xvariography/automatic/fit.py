@@ -12,13 +12,14 @@ from xvariography.automatic.sample import Sample, read_sample
 from xvariography.automatic.scales import Latent, best_scale, candidate_scales, on_scale, scores_of
 from xvariography.automatic.sharing import sharing_for, with_sharing
 from xvariography.automatic.tracks import offset_variance
+from xvariography.automatic.voids import doubt_for
 from xvariography.distribution.circle import direction, nearest_turn
 from xvariography.distribution.learning import Trials
 from xvariography.distribution.limits import infer_limits, piles_up
 from xvariography.distribution.predictive import NO_LIMITS, Family, Limits
 from xvariography.distribution.stored import ChosenScale, Distribution, Tracks
 from xvariography.engine.core.arrays import Known
-from xvariography.holdout.calibration import calibrate
+from xvariography.holdout.calibration import calibrate, stated
 from xvariography.holdout.cells import held_out_setup, run_trials
 from xvariography.io.read.source import Source
 from xvariography.models.base import Model
@@ -115,27 +116,29 @@ def _learned(
     layout, circle = sample.source.layout, start.circle
     offsets = 0.0 if circle else offset_variance(sample.parts[0])
     candidates = _candidates(sample, start.limits, brief) if brief.scales and not offsets else []
-    fields = sample.fields(Latent(candidates[0] if candidates else None, circle))
+    latent = Latent(candidates[0] if candidates else None, circle)
+    fields = sample.fields(latent)
     fitted_to = [field for own in fields for field in own]
-    model, widening, held = fit_covariance(layout, fitted_to, jumps=bool(offsets))
+    views = sample.coarse(latent)
+    model, widening, held = fit_covariance(layout, fitted_to, views, jumps=bool(offsets))
     if not widening:
         return model, start
 
     # A residual or a rank tells neither the level of a value nor how near it is to a limit.
     by_level = not (offsets or circle or brief.residuals or isinstance(brief.scale, NormalScores))
     family = Family(brief.scale or Identity(), start.limits) if by_level else Family()
-    dry = float(family.scale.limit(start.limits[0], 0)) if by_level and start.dry_spells else None
     parts = _with_draws(sample, fields, candidates)
     values = sum(int(np.count_nonzero(~np.isnan(part.values))) for part in parts)
-    count = min(2 * values, _TRIALS if dry is None else 2 * _TRIALS)  # Dry days teach little.
-    reusable = held and dry is None and not (circle or offsets)
-    trials = run_trials(held_out_setup(layout, model), parts, held if held and reusable else count, dry)
+    count = min(2 * values, 2 * _TRIALS if start.dry_spells else _TRIALS)  # Dry days teach little.
+    reusable = held and not (start.dry_spells or circle or offsets)
+    trials = run_trials(held_out_setup(layout, model), parts, held if held and reusable else count)
     squares = [each.mean_square for each in trials[: 1 + len(candidates)]]
     factors = [square / squares[min(len(candidates), 1)] for square in squares]
 
+    doubt = doubt_for(model, [*views, *fitted_to][0])
     model, joint = coregionalized(sample, fitted_to, model, widening, findings)
     if joint:
-        trials, widening = joint.trials(parts, count, dry, factors), joint.widening
+        trials, widening = joint.trials(parts, count, factors), joint.widening
     if offsets:  # Held-out values lie on tracks, and tell little of the errors between them.
         return model, replace(start, tracks=Tracks(offsets, float(np.quantile(trials[0].variance, 0.25))))
     if circle:  # The covariance gets the size that suits the angles, which is not quite their components'.
@@ -144,12 +147,16 @@ def _learned(
 
     mean = trials[-1].observed if candidates and brief.residuals else None
     trials = [each.rescaled(factor) for each, factor in zip(trials, factors, strict=False)]
-    calibration, gain = calibrate(trials[0], family, widening, by_level)
-    learned, rivals, gains = replace(start, calibration=calibration), [], []
+    # A scale that the user chose has no linear estimate to keep the total of.
+    linear = trials[0].kriged if by_level and not brief.scale else None
+    calibration, gain = calibrate(trials[0], family, widening, by_level, linear)
+    learned, rivals, gains = replace(start, calibration=replace(calibration, doubt=doubt)), [], []
     for candidate, tried, factor in zip(candidates, trials[1:], factors[1:], strict=True):
         on_its_scale = Family(candidate.scale, start.limits) if by_level else family
-        calibration, own_gain = calibrate(tried, on_its_scale, widening, by_level)
-        rivals.append(replace(candidate, factor=factor / factors[0], calibration=calibration))
+        calibration, own_gain = calibrate(tried, on_its_scale, widening, by_level, linear)
+        rivals.append(
+            replace(candidate, factor=factor / factors[0], calibration=replace(calibration, doubt=doubt))
+        )
         gains.append(own_gain)
     if rivals:
         winner, findings["scale"] = _chosen(trials, learned, rivals, mean)
@@ -166,12 +173,10 @@ def _chosen(
     observed, scores = trials[0].observed + (0.0 if mean is None else mean), []
     for tried, rival in zip(trials, [None, *rivals], strict=True):
         calibration = (rival or own).calibration
+        calibration = replace(calibration, doubt=0.0)  # It is for voids wider than those of the trials.
         level = 0.0 if mean is None else Latent(rival).level(mean)
-        local = calibration.local
-        factor = local.factor(tried.kriged, tried.variance, tried.roughness) if local else 1.0
-        stated = replace(tried, kriged=tried.kriged + level, variance=tried.variance * factor)
         family = calibration.family(rival.scale if rival else Identity(), own.limits)
-        scores.append(scores_of(stated, family, observed))
+        scores.append(scores_of(stated(tried, calibration, family, level), observed))
     ratios = np.array(scores[1:]) / scores[0]
     best, enough = best_scale(ratios, trials[0].size)
     crps, rmse = map(change, ratios[best])

@@ -5,40 +5,38 @@ what kriging asks: small errors from real neighbourhoods, and variances that mat
 """
 
 from dataclasses import replace
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from xvariography.automatic.layers import LOCAL, LayeredTemplate, slot_name
+from xvariography.automatic.layers import axis_and_layer, slot_name
+from xvariography.automatic.objective import Objective
 from xvariography.automatic.start import extent_of, first_guess
 from xvariography.empirical.direction import regional_center
 from xvariography.engine.core.arrangement import Arrangement
 from xvariography.engine.core.arrays import Known
 from xvariography.engine.core.method import DEFAULT_NEIGHBORS
 from xvariography.errors import warn
+from xvariography.fitting.form.lags import Scales
 from xvariography.fitting.form.specification import Specification
 from xvariography.fitting.likelihood.conditional import Likelihood
-from xvariography.fitting.minimize.optimizer import descend
 from xvariography.fitting.minimize.search import Minimum
 from xvariography.geometry.axes import Axis
 from xvariography.geometry.cycles import natural_cycle
 from xvariography.geometry.observations import Layout
 from xvariography.holdout.calibration import variance_factor
 from xvariography.holdout.cells import Held, held_out_setup
-from xvariography.holdout.excerpts import checked_count, excerpts
-from xvariography.holdout.gaps import has_few_sites
-from xvariography.holdout.sets import Holdouts, hold_out
+from xvariography.holdout.excerpts import checked_count, excerpts, overviews
+from xvariography.holdout.sets import Holdouts, hold_out, joined
 from xvariography.models.base import Model
 from xvariography.runtime.threads import single_threaded
 
 _KERNELS = ("exponential", "matern32", "matern52", "gaussian")  # from rough to smooth
 _FEW = 30  # values
-_MANY = 300  # values that can support layers, an anisotropy and the smoothest kernels
 _SEARCH, _FINISH = (1_000, 24), (4_000, 32)  # held-out values, and the neighbours of each
 _PLENTY = 8_000  # values, from which the same held-out ones serve the fit and the trials
-_GAIN = 1.0  # Another step or another kernel must improve the log score by this much.
-_GAIN_EACH = 1e-3  # A step must also gain this much per held-out value, which is 0.1% of the errors.
+_OVERVIEW_SHARE = 0.08  # further held-out values from each overview
+_KERNEL_GAIN, _ANISOTROPY_GAIN = 0.5, 2.0  # in the objective, for which the model changes its form
 
 
 class FittedCovariance(NamedTuple):
@@ -60,53 +58,69 @@ class FittedCovariance(NamedTuple):
 
 def automatic_covariance(known: Known) -> Model:
     """The covariance alone for a source. It is the same for any chunking and input order."""
-    setup = held_out_setup(known.layout, first_guess(known.layout), 1)
-    return fit_covariance(known.layout, excerpts(known, setup.arrangement)).model
+    arrangement = held_out_setup(known.layout, first_guess(known.layout), 1).arrangement
+    return fit_covariance(known.layout, excerpts(known, arrangement), overviews(known, arrangement)).model
 
 
-def fit_covariance(layout: Layout, parts: list[Known], *, jumps: bool = False) -> FittedCovariance:
-    """The covariance for excerpts of a source.
+def fit_covariance(
+    layout: Layout, parts: list[Known], views: list[Known], *, jumps: bool = False
+) -> FittedCovariance:
+    """The covariance for excerpts of a source, and for its overviews.
 
     With `jumps` between tracks, the kernels are rough: smooth ones would overshoot where two tracks cross.
     """
     guess, count = first_guess(layout), checked_count(parts)
-    setup = held_out_setup(layout, guess, 1)
+    arrangement = held_out_setup(layout, guess, 1).arrangement
     if all(np.nanmin(part.values) == np.nanmax(part.values) == np.nanmax(parts[0].values) for part in parts):
         warn("The values are constant, so the estimate is that value and its standard error is next to zero.")
         return FittedCovariance(guess._scaled(1e-200), 0.0)
     if count < _FEW:
         warn(f"A model fitted to {count} values is rough, and so are its standard errors. Consider model=.")
 
-    finish = 2 * _FINISH[0] if _is_cheap(setup.arrangement) else _FINISH[0]
+    finish = 2 * _FINISH[0] if _is_cheap(arrangement) else _FINISH[0]
     plenty = count > _PLENTY
+    extents = {axis.name: extent_of(layout, axis.name) for axis in arrangement.site_axes}
 
-    def held_out(model: Model, size: int, most: int, searched: int) -> Holdouts:
-        size = min(size, max(2 * count, _SEARCH[0]))
-        return hold_out(held_out_setup(layout, model, searched), parts, size, most)
+    def held_out(model: Model, size: int, most: int, searched: int) -> list[Holdouts]:
+        """Those of the parts, and then those of each overview."""
+        size, setup = min(size, max(2 * count, _SEARCH[0])), held_out_setup(layout, model, searched)
+        far = replace(setup, arrangement=replace(setup.arrangement, reach=np.inf))
+        lots = [hold_out(setup, parts, size, most)]
+        for view in views:  # Its values are held out no more often than those of the parts.
+            most_often = int(np.count_nonzero(~np.isnan(view.values))) * size // min(size, count)
+            lots.append(hold_out(far, [view], min(int(_OVERVIEW_SHARE * size), most_often), most))
+        return lots
 
-    def likelihood(held: Holdouts, plane: Axis | None = None) -> Likelihood:
-        return Likelihood(held.sets, plane, lines=len(setup.arrangement.lines))
+    def objective(held: list[Holdouts], plane: Axis | None = None, scales: Scales | None = None) -> Objective:
+        lines = len(arrangement.lines)
+        scales = scales or Likelihood(held[0].sets, lines=lines).scales
+        likelihood = Likelihood(joined(held).sets, plane, scales, lines)
+        return Objective(likelihood, extents, count, arrangement.site_count)
 
-    few = has_few_sites(setup.arrangement)
-    rough = [axis.name for axis in setup.arrangement.site_axes if few or jumps]
+    rough = list(extents) if jumps else []
     with single_threaded():
-        options = _first_options(layout, setup.arrangement, count, rough, known_mean=not parts[0].drift)
-        best = _descend(likelihood(held_out(guess, *_SEARCH, _SEARCH[1])), options, None, 15)
+        options = _first_options(layout, arrangement, rough, known_mean=not parts[0].drift)
+        held = held_out(guess, *_SEARCH, _SEARCH[1])
+        options = replace(options, noise=held[0].noise)
+        best = objective(held).descend(options, None, 15)
         searched = held_out(best.template.model(best.x), *_SEARCH, _SEARCH[1])
-        score = likelihood(searched)
-        best = _choose_kernels(score, _descend(score, options, best, 10), rough)
+        score = objective(searched)
+        best = _choose_kernels(score, score.descend(options, best, 10), rough)
         plane = next((axis for axis in options.axes if len(axis.coordinates) == 2), None)
-        if plane and count >= _MANY and not rough:
+        if plane and not rough:
             options = replace(best.template.options, anisotropic=plane, center=regional_center(layout))
-            best = _orient(likelihood(searched, plane), options, best)
+            turned = _orient(objective(searched, plane, score.likelihood.scales), options, best)
+            best = (
+                turned if turned.value < best.value - _ANISOTROPY_GAIN * score.repeats(plane.name) else best
+            )
         searched_for, options = DEFAULT_NEIGHBORS if plenty else _FINISH[1], best.template.options
         held = held_out(best.template.model(best.x), finish, _FINISH[1], searched_for)
-        score = likelihood(held, options.anisotropic)
-        best = _descend(score, options, best, 10)
-        model, widening = _calibrated(score, best, count, held.noise)
-    # The spread between a few sites is itself uncertain.
-    further = 1 + 1.5 / setup.arrangement.site_count if few else 1.0
-    return FittedCovariance(model._scaled(further), widening * further, held.cells if plenty else None)
+        score = objective(held, options.anisotropic)
+        best = score.descend(options, best, 10)
+        model, widening = _calibrated(score, best, count, len(held[0].values))
+    # The spread between sites is itself uncertain, however long their records are.
+    further = 1 + 1.5 / arrangement.site_count if arrangement.lines else 1.0
+    return FittedCovariance(model._scaled(further), widening * further, held[0].cells if plenty else None)
 
 
 def _is_cheap(arrangement: Arrangement) -> bool:
@@ -115,62 +129,55 @@ def _is_cheap(arrangement: Arrangement) -> bool:
 
 
 def _first_options(
-    layout: Layout, arrangement: Arrangement, count: int, rough: list[str], *, known_mean: bool
+    layout: Layout, arrangement: Arrangement, rough: list[str], *, known_mean: bool
 ) -> Specification:
-    """`rough` names the axes that get exponential kernels, with ranges that the data span."""
-    axes, rich = arrangement.axes, ("matern52", "matern32", "exponential")[: 2 + _is_cheap(arrangement)]
-    layers = rich[: 2 if rough else None] if count >= _MANY else ("exponential",)
-    kernels = {slot_name(axis.name, n): (kernel,) for n, kernel in enumerate(layers) for axis in axes}
+    """`rough` names the axes that get exponential kernels."""
+    axes, cycles = arrangement.axes, natural_cycle(layout)
+    layers = {"middle": "matern32", "fine": "matern32"}
+    if not _is_cheap(arrangement):
+        layers["broad"] = "matern32"
+    elif not cycles:  # A station's neighbours span most of its network, so the middle layer is broad already.
+        layers["local"] = "exponential"
+    kernels = {slot_name(axis.name, layer): (kernel,) for layer, kernel in layers.items() for axis in axes}
     limits = {}
-    for name, period in natural_cycle(layout).items() if count >= _MANY else ():
-        kernels |= {slot_name(a.name, LOCAL): ("periodic" if a.name == name else "matern32",) for a in axes}
-        limits[f"{slot_name(name, LOCAL)}.range"] = (period, period)
-    for slot in (slot for slot in kernels if slot.rpartition("@")[0] in rough):
-        # A longer range would carry a chance gradient between the few sites far beyond them.
-        extent = extent_of(layout, slot.rpartition("@")[0])
-        kernels[slot], limits[f"{slot}.range"] = ("exponential",), (extent / 100, extent / 2)
+    for name, period in cycles.items():
+        kernels |= {
+            slot_name(a.name, "cyclic"): ("periodic" if a.name == name else "matern32",) for a in axes
+        }
+        limits[f"{slot_name(name, 'cyclic')}.range"] = (period, period)
+    kernels |= {slot: ("exponential",) for slot in kernels if axis_and_layer(slot)[0] in rough}
     # With an unknown mean only differences count, and a range beyond the data is harmless.
-    reach, candidates = 1.5 if known_mean else 10.0, _KERNELS if count >= _MANY else _KERNELS[:2]
     return Specification(
-        axes, "general_product_sum", kernels, limits=limits, reach=reach, candidates=candidates
+        axes,
+        "general_product_sum",
+        kernels,
+        limits=limits,
+        reach=1.5 if known_mean else 10.0,
+        candidates=_KERNELS,
     )
 
 
-def _descend(score: Likelihood, options: Specification, start: Minimum | None, steps: int) -> Minimum:
-    template = LayeredTemplate(options, score.scales, score.floor)
-    x = template.space.start
-    if start is not None and start.template.scales is score.scales:  # this keeps practical ranges
-        x = template.space.carried(start.coordinates)
-    elif start is not None:
-        x = template.space.nearest(start.template.space.values(start.x))
-    precision = max(_GAIN, _GAIN_EACH * score.size) / score.resolution(0.0)
-    return Minimum(
-        template, *descend(partial(score, template), template.space, x, score.resolution, precision, steps)
-    )
-
-
-def _choose_kernels(score: Likelihood, best: Minimum, rough: list[str]) -> Minimum:
+def _choose_kernels(score: Objective, best: Minimum, rough: list[str]) -> Minimum:
     """Make each kernel in turn smoother, or else rougher, for as long as that helps."""
     candidates = best.template.options.candidates
     for slot, [kernel] in reversed(list(best.template.options.kernels.items())):
-        if kernel not in candidates or slot.rpartition("@")[0] in rough:
+        axis, layer = axis_and_layer(slot)
+        if kernel not in candidates or axis in rough or (layer == "broad" and axis not in score.extents):
             continue
         rank, before = candidates.index(kernel), best
         for others in (candidates[rank + 1 :], candidates[:rank][::-1]):
             for other in others if best is before else ():
                 options = best.template.options
-                rival = _descend(
-                    score, replace(options, kernels={**options.kernels, slot: (other,)}), best, 5
-                )
-                if not rival.value < best.value - _GAIN:
+                rival = score.descend(replace(options, kernels={**options.kernels, slot: (other,)}), best, 5)
+                if not rival.value < best.value - _KERNEL_GAIN:
                     break
                 best = rival
     return best
 
 
-def _orient(score: Likelihood, options: Specification, best: Minimum) -> Minimum:
+def _orient(score: Objective, options: Specification, best: Minimum) -> Minimum:
     """Add an anisotropy, from the best of four azimuths: from a wrong one it only shrinks to nothing."""
-    template = LayeredTemplate(options, score.scales, score.floor)
+    template = score.template(options)
     values = best.template.space.values(best.x)
     names = [name for name in template.space.names if name.endswith(".azimuth")]
     starts = [
@@ -178,16 +185,15 @@ def _orient(score: Likelihood, options: Specification, best: Minimum) -> Minimum
         for azimuth in ((0, 45, 90, 135) if names else (0,))
     ]
     tried = [Minimum(template, x, score(template, x), False) for x in starts]
-    return _descend(score, options, min(tried, key=lambda solution: solution.value), 6)
+    return score.descend(options, min(tried, key=lambda solution: solution.value), 6)
 
 
-def _calibrated(score: Likelihood, best: Minimum, count: int, noise: float) -> tuple[Model, float]:
-    """The model, scaled so that its 95% intervals hold 95% of the held-out values, less measurement noise."""
-    errors, variances = score.residuals(best.template, best.x)
-    z, space = errors[:, 0] / np.sqrt(variances[:, 0]), best.template.space
-    size, fitted = min(count, len(z)), np.count_nonzero((best.x > space.lower) & (best.x < space.upper))
-    widening = 1 + 2 * fitted / size  # The parameters were fitted to these errors, which are thus too small.
+def _calibrated(score: Objective, best: Minimum, count: int, near: int) -> tuple[Model, float]:
+    """The model, scaled so that its 95% intervals hold 95% of the first `near` held-out values."""
+    errors, variances = score.likelihood.residuals(best.template, best.x)
+    z = errors[:near, 0] / np.sqrt(variances[:near, 0])
+    size = min(count, len(z))
+    # The parameters were fitted to these errors, which are thus too small.
+    widening = 1 + 2 * score.freedom(best) / size
     factor = variance_factor(z, size / len(z)) * widening
-    values = best.template.parameters(space.values(best.x))
-    values["nugget"] = max(values["nugget"] - noise / factor, score.floor * values["sill"])
-    return best.template.family.build(values, best.template.anisotropy(values))._scaled(factor), widening
+    return best.template.model(best.x)._scaled(factor), widening

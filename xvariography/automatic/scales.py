@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from xvariography.distribution.circle import Circle, components
-from xvariography.distribution.learning import Trials
 from xvariography.distribution.limits import is_skewed
-from xvariography.distribution.predictive import Family, Limits, Predictive
+from xvariography.distribution.predictive import Limits, Predictive
 from xvariography.distribution.stored import ChosenScale
 from xvariography.engine.core.arrays import Known
 from xvariography.transforms.scales import by_value
 
 _FEWEST = 30  # values
+_ROOM = 3.0  # times the largest value, up to which a scale is taken to hold
 _PILE = 0.05  # the share of values at the limit from which they are treated as a pile
 _LEAST_GAIN = 0.003  # of the scores, for which the data's own scale is given up
 _TRUSTED = 500  # values at which the RMSE, which a few large ones decide, gets half its weight
@@ -47,14 +47,18 @@ class Latent:
 def candidate_scales(values: np.ndarray, limits: Limits) -> list[ChosenScale]:
     """None unless the values are skewed above a lower limit. The first makes them most symmetric."""
     low = limits[0]
+    high = low + _ROOM * (float(values.max()) - low)
     above = values[values > low] - low
     if np.isinf(low) or len(above) < _FEWEST or not is_skewed(values) or np.mean(values >= limits[1]) > 0.01:
         return []
     if len(above) < (1 - _PILE) * len(values):
         # A plain root would open a wide gap between the pile and the least value that a gauge can report.
-        return [ChosenScale("sqrt", low - float(np.median(above)), low)]
+        return [ChosenScale("sqrt", low - float(np.median(above)), low, highest=high)]
     # The small shift keeps the limit, and values next to it, from lying far out on the log scale.
-    scales = [ChosenScale("sqrt", low, low), ChosenScale("log", low - float(np.quantile(above, 0.02)), low)]
+    scales = [
+        ChosenScale("sqrt", low, low, highest=high),
+        ChosenScale("log", low - float(np.quantile(above, 0.02)), low, highest=high),
+    ]
 
     def asymmetry(candidate: ChosenScale) -> float:
         low, middle, high = on_scale(candidate, np.quantile(values, [0.03, 0.5, 0.97]))
@@ -68,9 +72,8 @@ def on_scale(candidate: ChosenScale | None, values: np.ndarray) -> np.ndarray:
     return values if candidate is None else candidate.scale.forward(values.astype(np.float64), np.zeros(()))
 
 
-def scores_of(trials: Trials, family: Family, observed: np.ndarray) -> np.ndarray:
-    """The CRPS and the RMSE in the data's units, of trials whose variances are calibrated."""
-    predictive = Predictive(family, trials.kriged, np.sqrt(trials.variance))
+def scores_of(predictive: Predictive, observed: np.ndarray) -> np.ndarray:
+    """The CRPS and the RMSE in the data's units."""
     return np.array(
         [predictive.crps(observed).mean(), np.sqrt(np.mean((predictive.moments()[0] - observed) ** 2))]
     )

@@ -5,13 +5,11 @@ a first guess at the model, with all suspects hidden. It is wild if its error li
 the errors of ordinary values. Heavy tails, as those of rain, raise that bar by themselves.
 """
 
-from dataclasses import replace
-
 import numpy as np
 from scipy.ndimage import median_filter
 
 from xvariography.engine.core.arrays import Known
-from xvariography.engine.core.nearby import index_sites, order_nearby
+from xvariography.engine.core.nearby import numbered_nearby
 from xvariography.engine.core.setup import Setup
 from xvariography.holdout.cells import left_out
 
@@ -20,6 +18,8 @@ _SUSPECTS = 0.03, 600  # the largest share and number, along each of two orders
 _ORDINARY = 1_500  # values whose errors show the tail
 _LEAST_SCORE = 8.0  # standard errors
 _ROUNDS = 3
+_AROUND, _BESIDE = 48, 10  # the nearest sites that show the background, and those that may lead up to a value
+_STEP = 0.25  # the least share of a value's excess that such a site has
 
 
 def find_wild(setup: Setup, parts: list[Known]) -> list[np.ndarray]:
@@ -52,12 +52,36 @@ def find_wild(setup: Setup, parts: list[Known]) -> list[np.ndarray]:
     return suspects
 
 
+def built_up(setup: Setup, part: Known, cells: np.ndarray) -> np.ndarray:
+    """Which of some far values the map of their slice rises to by steps, as it does to a real plume.
+
+    Each needs a neighbour that stands out by a good share as much, and is ordinary or has such a neighbour
+    itself. A patch of faulty values has none.
+    """
+    if not len(cells):
+        return np.zeros(0, dtype=np.bool_)
+    nearby = numbered_nearby(setup, part)
+    values, numbers = (array.reshape(-1, array.shape[-1]) for array in nearby.fields)
+    points, supporters = nearby.sites.search.points, {}
+    for row, site in np.argwhere(np.isin(numbers, cells)):
+        sites = np.flatnonzero(~np.isnan(values[row]))
+        around = sites[
+            np.argsort(np.linalg.norm(points[sites] - points[site], axis=1), kind="stable")[:_AROUND]
+        ]
+        excess = values[row, around] - np.median(values[row, around])
+        near = around[1 : _BESIDE + 1][excess[1 : _BESIDE + 1] * excess[0] > _STEP * excess[0] ** 2]
+        supporters[numbers[row, site]] = numbers[row, near]
+    left = set(cells.tolist())
+    while cleared := {cell for cell in left if not left.issuperset(supporters[cell].tolist())}:
+        left -= cleared
+    return ~np.isin(cells, list(left))
+
+
 def _pick(
     setup: Setup, part: Known, share: float, generator: np.random.Generator
 ) -> tuple[np.ndarray, np.ndarray]:
     """The flat indices of a part's suspects, and of a sample of all its values."""
-    numbered = replace(part, draws=(np.arange(part.values.size).reshape(part.values.shape),))
-    nearby = order_nearby(setup, numbered, index_sites(setup, part.layout))
+    nearby = numbered_nearby(setup, part)
     # The leaves of a tree put sites that are near one another next to one another.
     leaves = nearby.sites.tree.leaf_sites
     values, cells = (array[..., leaves[leaves >= 0]] for array in nearby.fields)

@@ -77,6 +77,7 @@ def fill(**given: Any) -> None:
 @keyword("--leave-out", "point|DIM|DIM=N", "Points, a dimension such as station, or blocks of N cells.")
 @click.option("--folds", type=int, metavar="N", help="Deal what is left out into this many random folds.")
 @click.option("--against", multiple=True, metavar="PATH", help="Predict this second data set instead.")
+@click.option("--like", multiple=True, metavar="TARGET", help="Score as the map on this target, as in --to.")
 @click.option(
     "--hide-secondary", is_flag=True, default=None, help="Hide the secondary values at a held-out place too."
 )
@@ -88,20 +89,22 @@ def fill(**given: Any) -> None:
 @options.plot
 @options.reading
 @options.running
-def validate(against: tuple[str, ...], **given: Any) -> None:
+def validate(against: tuple[str, ...], like: tuple[str, ...], **given: Any) -> None:
     """Predict held-out values, and print the scores.
 
     \b
     Examples:
       xvariography validate pm10.nc --var pm10 --leave-out station
+      xvariography validate pm10.nc --var pm10 --like 10km
       xvariography validate sst.nc --leave-out lat=5 --leave-out lon=5 --folds 10 -o residuals.nc
     """
     with job_from(given) as job:
         job.require_own_outputs()
-        second = job.further_files(against)
+        second, places = job.further_files(against), job.places(like, "--like") if like else None
         outputs = {variable: job.output(variable) for variable in job.variables if job.destination}
         plots, data = job.plots(), job.data()
         job.keywords["against"] = job.second_data(second) if second else None
+        job.keywords["like"] = places and job.positions(places, data)
         for variable in job.variables:
             with job.stage("Validating", variable):
                 result = xv.cross_validate(data, variable, **job.keywords_for(variable))

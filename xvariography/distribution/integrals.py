@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
-from xvariography.distribution.shifted import Shifted
 from xvariography.distribution.tails import normal_density
 from xvariography.transforms.scales import Identity, Logarithm, Scale, SquareRoot
 
@@ -17,16 +16,13 @@ def moments_between(
     scale: Scale, center: np.ndarray, spread: np.ndarray, ends: np.ndarray, about: np.ndarray, rows: Any
 ) -> tuple[np.ndarray, np.ndarray]:
     """∫ dᵏ φ(z) dz between finite `ends` (2, n), for k = 1, 2 and d = g(center + spread z) − about."""
-    if isinstance(scale, Shifted):
-        about, scale = about - scale.origin, scale.plain
     if isinstance(scale, Identity):
         return _of_polynomial([center - about, spread], ends)
     if isinstance(scale, SquareRoot):
         return _of_polynomial([center**2 - about, 2 * center * spread, spread**2], ends)
     if isinstance(scale, Logarithm):
         share, first, second = (
-            np.exp(k * center + (k * spread) ** 2 / 2)
-            * (ndtr(ends[1] - k * spread) - ndtr(ends[0] - k * spread))
+            np.subtract(*np.exp(k * center + (k * spread) ** 2 / 2 + log_ndtr(ends[::-1] - k * spread)))
             for k in range(3)
         )
         return first - about * share, second - 2 * about * first + about**2 * share

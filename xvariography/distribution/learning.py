@@ -1,13 +1,14 @@
 """Fit the tails and the local variance to held-out values, by their likelihood."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit, logit
 
-from xvariography.distribution.local_variance import LocalVariance
-from xvariography.distribution.predictive import Family, Predictive
+from xvariography.distribution.local_variance import Bounds, LocalVariance
+from xvariography.distribution.predictive import CHANCE_IN_VOIDS, Family, Predictive
 from xvariography.distribution.tails import Tails
 
 _STRAY = 1e-3  # the share of values that may lie anywhere, so that none of them decides the fit
@@ -15,6 +16,7 @@ _HEAVIEST = 0.8
 _LEAST_GAIN = 0.01  # of the log score per value. Less does not show in any interval.
 _EVIDENCE = 8.0  # of the log score in all: normal errors gain less in 99 fits of 100
 _FEWEST = 30  # values
+_REPEATS = 8  # of one number among the trials, which is more than holding out a cell again and again gives
 _STEP = 1e-4  # of numerical derivatives
 
 
@@ -40,6 +42,17 @@ class Trials:
         """The trials as they would be with a covariance that is `factor` times as large."""
         return replace(self, variance=self.variance * factor, roughness=self.roughness / factor)
 
+    @cached_property
+    def rounding(self) -> np.ndarray:
+        """The standard deviation of each value's rounding. Values that do not repeat have none."""
+        levels, which, counts = np.unique(self.observed, return_inverse=True, return_counts=True)
+        common = np.flatnonzero(counts >= _REPEATS)
+        steps = np.zeros(len(levels))
+        if len(common) > 1:
+            gaps = np.diff(levels[common])
+            steps[common] = np.minimum(np.append(gaps, np.inf), np.append(np.inf, gaps))
+        return np.asarray(steps[which] / np.sqrt(12) * np.mean(counts[which] >= _REPEATS))
+
     def select(self, kept: np.ndarray) -> "Trials":
         """Some of them."""
         arrays = (self.observed, self.kriged, self.variance, self.roughness)
@@ -59,9 +72,9 @@ def learn(
     inside = _inside(family, trials)
     levels = trials.kriged[inside] if by_level else np.empty(0)
     local = LocalVariance.neutral(levels, trials.variance, trials.roughness)
-    design = local.design(trials.kriged, trials.variance, trials.roughness)
-    plain, _, _ = _maximize(trials, family, design[:, :1], np.zeros((1, 1)), 0.0)
-    loss, fitted, weights = _maximize(trials, family, design, local.penalty(), _HEAVIEST)
+    design = local.design(trials.kriged, trials.variance, trials.roughness, trials.variance / family.spread)
+    plain, _, _ = _maximize(trials, family, design[:, :1], np.zeros((1, 1)), [(None, None)], 0.0)
+    loss, fitted, weights = _maximize(trials, family, design, local.penalty(), local.bounds(), _HEAVIEST)
     if plain - loss < max(_LEAST_GAIN, _EVIDENCE / trials.size):
         return family, None, plain - loss
     return fitted, local.with_weights(weights), plain - loss
@@ -73,7 +86,12 @@ def _inside(family: Family, trials: Trials) -> np.ndarray:
 
 
 def _maximize(
-    trials: Trials, family: Family, design: np.ndarray, penalty: np.ndarray, heaviest: float
+    trials: Trials,
+    family: Family,
+    design: np.ndarray,
+    penalty: np.ndarray,
+    limits: list[Bounds],
+    heaviest: float,
 ) -> tuple[float, Family, np.ndarray]:
     """The least mean loss, and the family and the weights of the design's columns that have it."""
 
@@ -94,7 +112,7 @@ def _maximize(
 
     start = np.zeros(2 + design.shape[1])
     start[:3] = heaviest / 2, logit(family.least_chance), np.log(trials.mean_square + 1e-12)
-    bounds = [(0.0, heaviest), (logit(1e-3), logit(0.3)), *[(None, None)] * design.shape[1]]
+    bounds = [(0.0, heaviest), (logit(1e-3), logit(CHANCE_IN_VOIDS)), *limits]
     best = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6})
     return float(best.fun), shaped(best.x), best.x[2:]
 
@@ -103,7 +121,9 @@ def _losses(family: Family, trials: Trials, error: np.ndarray) -> np.ndarray:
     """Minus the logarithm of each value's density, or of its probability if it lies at a limit."""
     predictive = Predictive(family, trials.kriged, error)
     (low, high), z = predictive.ends, (trials.observed - predictive.center) / error
-    likelihood = (family.tails.density(z) + _STRAY / (np.pi * (1 + z * z))) / error
+    # On a terrace a rounded value is hit exactly, which would reward an error of zero without end.
+    size = np.maximum(np.abs(z), trials.rounding / error)
+    likelihood = (family.tails.density(size) + _STRAY / (np.pi * (1 + size * size))) / error
     for piled, side in ((trials.observed <= low, 1), (trials.observed >= high, -1)):
         likelihood[piled] = (
             family.tails.below(side * z[piled]) + _STRAY * np.arctan2(1, -side * z[piled]) / np.pi

@@ -13,11 +13,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from xvariography.distribution.integrals import moments_between
+from xvariography.distribution.shifted import Shifted
 from xvariography.distribution.tails import Tails, normal_density
 from xvariography.transforms.scales import Identity, Scale
 
 Limits = tuple[float, float]
 NO_LIMITS: Limits = (-np.inf, np.inf)
+
+CHANCE_IN_VOIDS = 0.3  # of a value off a limit, if all the distant neighbours are at it
 
 _NEWTON_STEPS = 8
 _FARTHEST = 30.0  # standard deviations, which stand in for an open end
@@ -34,12 +37,16 @@ class Family:
         In the data's units.
     least_chance
         The chance of a value off a limit where kriging puts the mean at that limit, or beyond it.
+    spread
+        The variance of the values on the scale. As an error nears it, that chance rises: neighbours at a
+        limit say little of a place that is far from them.
     """
 
     scale: Scale = field(default_factory=Identity)
     limits: Limits = NO_LIMITS
     tails: Tails = field(default_factory=Tails)
     least_chance: float = 0.05
+    spread: float = np.inf
 
     @property
     def is_normal(self) -> bool:
@@ -95,7 +102,8 @@ class Predictive:
         at_low = kriged - low <= high - kriged
         inside = np.maximum(np.where(at_low, kriged - low, high - kriged) / error, 1e-12)
         shift = _shift_between(tails, inside, (high - low) / error)
-        shift = np.maximum(shift, tails.from_normal(ndtri(self.family.least_chance)))
+        least, void = self.family.least_chance, np.minimum(error**2 / self.family.spread, 1)
+        shift = np.maximum(shift, tails.from_normal(ndtri(least + (CHANCE_IN_VOIDS - least) * void)))
         center[near] = np.where(at_low, low + shift * error, high - shift * error)
         return center
 
@@ -145,9 +153,14 @@ class Predictive:
     def moments(self) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the standard deviation."""
         family, near = self.family, self._near_limit
+        if isinstance(family.scale, Shifted):
+            near = near | (
+                (family.scale.knee - self.kriged < family.tails.reach * self.error) & (self.error > 0)
+            )
         mean, deviation = np.empty((2, *near.shape))
         if not near.all():
-            mean[...], deviation[...] = self._free_moments()
+            with np.errstate(over="ignore", invalid="ignore"):  # only where the next line takes over
+                mean[...], deviation[...] = self._free_moments()
         if near.any():
             mean[near], deviation[near] = self._cut_moments(near)
         return np.clip(mean, *family.limits), deviation
@@ -185,7 +198,10 @@ class Predictive:
         for share, width in self.family.tails.parts:
             spread = width * error
             ends = np.clip((limits - center) / spread, -_FARTHEST, _FARTHEST)
-            sums += share * np.array(moments_between(scale, center, spread, ends, median, rows))
+            if isinstance(scale, Shifted):
+                sums += share * scale.moments_between(center, spread, ends, median)
+            else:
+                sums += share * np.array(moments_between(scale, center, spread, ends, median, rows))
             for end, sign, finite in zip(ends, (1, -1), np.isfinite(limits).any(axis=1), strict=True):
                 if finite:
                     change = self._value(center + spread * end, rows) - median

@@ -13,23 +13,53 @@ from xvariography.distribution.shifted import Shifted
 from xvariography.distribution.tails import Tails
 from xvariography.errors import XVariographyError
 from xvariography.models.base import Model
-from xvariography.transforms.scales import Scale
+from xvariography.transforms.scales import Scale, by_value
 
 _NAME = "distribution"
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """How errors are distributed on one scale. By default they are normal, with the kriging variance."""
+    """How errors are distributed on one scale. By default they are normal, with the kriging variance.
+
+    Attributes
+    ----------
+    lean
+        Moves each distribution by so many standard errors, so that held-out values keep their total.
+    spread
+        The variance of the values. A target whose kriging variance nears it lies in a void.
+    doubt
+        The share by which a variance of that size grows. The data hold only a few of their broadest patterns,
+        so they may understate those.
+    """
 
     heaviness: float = 0.0
     least_chance: float = Family.least_chance
     local: LocalVariance | None = None
+    lean: float = 0.0
+    spread: float | None = None
+    doubt: float = 0.0
 
     def family(self, scale: Scale, limits: Limits) -> Family:
         """The family of distributions. A chosen scale has a lower limit of its own."""
         low = max(limits[0], scale.lowest) if isinstance(scale, Shifted) else limits[0]
-        return Family(scale, (low, limits[1]), Tails(self.heaviness), self.least_chance)
+        return Family(
+            scale, (low, limits[1]), Tails(self.heaviness), self.least_chance, self.spread or np.inf
+        )
+
+    def stated(self, scale: Scale, kriged: Any, variance: Any, roughness: Any) -> tuple[Any, Any]:
+        """The location to state, and the factor on the kriging variance. The arrays may be lazy."""
+        share, factor = variance / (self.spread or np.inf), 1.0
+        if self.local:
+            factor = by_value(self.local.factor, kriged, variance, roughness, share)
+        if self.lean:
+            kriged = kriged + self.lean * np.sqrt(variance * factor)
+        if not self.doubt:
+            return kriged, factor
+        wider = factor * (1 + self.doubt * np.sqrt(np.minimum(share, 1)) / np.maximum(share, 1))
+        if isinstance(scale, Shifted):  # Doubt is no reason to expect more.
+            kriged = scale.recentered(kriged, variance * factor, variance * wider)
+        return kriged, wider
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +76,12 @@ class ChosenScale:
     factor: float = 1.0
     calibration: Calibration = field(default_factory=Calibration)
     spread: float | None = None
+    highest: float | None = None
 
     @property
     def scale(self) -> Scale:
         """The function, and its inverse."""
-        return Shifted(self.name, self.origin, self.lowest)
+        return Shifted(self.name, self.origin, self.lowest, np.inf if self.highest is None else self.highest)
 
     def level(self, mean: np.ndarray) -> np.ndarray:
         """The mean on this scale of values that have this mean in the data's units."""
@@ -87,7 +118,7 @@ class Distribution:
     chosen
         The better scale, if there is one. Options that need the data's own scale go without it.
     dry_spells
-        Whether values pile up at the lower limit, so that a whole time step may lie there.
+        Whether values pile up at the lower limit, as rain does on dry days.
     tame
         If there were wild values, the range of the others.
     circle

@@ -16,6 +16,11 @@ _WHOLE = 2_000_000  # cells
 _WINDOW_CELLS = 200_000
 _WINDOWS, _MOST_WINDOWS = 12, 96
 _ENOUGH = 20_000  # valid values, after which no further windows are read
+_OVERVIEW_SITES, _FEWEST_SITES, _THINNER = (
+    4_096,
+    32,
+    4,
+)  # in the first and the last, and the factor between two
 _GOLDEN = (0.7548776662466927, 0.5698402909980532, 0.6180339887498949, 0.4142135623730951)
 
 
@@ -33,13 +38,46 @@ def excerpts(known: Known, arrangement: Arrangement) -> list[Known]:
     return [part for part in parts if not np.isnan(part.values).all()]
 
 
+def overviews(known: Known, arrangement: Arrangement) -> list[Known]:
+    """The whole map at ever fewer sites, in memory. They show the scales that near neighbours cannot."""
+    views, count = [], min(arrangement.site_count // _THINNER, _OVERVIEW_SITES)
+    if count < _FEWEST_SITES:
+        return []
+    window = next(_windows(known, arrangement, count))
+    slices = {dim: index for dim, index in window.items() if dim not in arrangement.site_dims}
+    while count >= _FEWEST_SITES:
+        views.append(known := _computed(known.select(slices | _thinned(known.layout, arrangement, count))))
+        slices, count = {}, count // _THINNER
+    return [view for view in views if view.most_valid() >= _FEWEST_SITES // 2]
+
+
+def _thinned(layout: Layout, arrangement: Arrangement, count: int) -> dict[str, np.ndarray]:
+    """About `count` sites: a random few of a list, or every so many rows and columns of a grid."""
+    dims = arrangement.site_dims
+    shape = [layout.shape[layout.dims.index(dim)] for dim in dims]
+    columns = [column for group in arrangement.site_columns(layout, dims).values() for column in group]
+    order = sort_positions(columns).indices
+    if len(dims) == 1:
+        return {dims[0]: np.sort(np.random.default_rng(0).permutation(order)[:count])}
+    # Rows are counted from the first site in sorted order, so that it does not matter which way they run.
+    step, index = (prod(shape) / count) ** (1 / len(dims)), {}
+    for dim, size, along in zip(dims, shape, np.unravel_index(order, shape), strict=True):
+        rows = along[np.sort(np.unique(along, return_index=True)[1])]
+        kept = int(np.ceil(size / step))
+        index[dim] = np.sort(rows[((np.arange(kept) + 0.5) * size / kept).astype(np.int64)])
+    return index
+
+
 def _computed(known: Known) -> Known:
     computed = iter(dask.compute(*known.arrays))
     return known.map(lambda _: next(computed), known.layout)
 
 
-def _windows(known: Known, arrangement: Arrangement) -> Iterator[Index]:
-    """Windows around the points of a low-discrepancy sequence over the sorted sites and slices."""
+def _windows(known: Known, arrangement: Arrangement, sites: int = 0) -> Iterator[Index]:
+    """Windows around the points of a low-discrepancy sequence over the sorted sites and slices.
+
+    With a number of `sites`, each has as many slices as so many sites can afford.
+    """
     layout = known.layout
     sizes = dict(zip(layout.dims, layout.shape, strict=True))
     columns = arrangement.site_columns(layout, arrangement.site_dims)
@@ -48,7 +86,7 @@ def _windows(known: Known, arrangement: Arrangement) -> Iterator[Index]:
     orders = {line.dim: np.argsort(layout.columns(line.axis, (line.dim,))[0]) for line in arrangement.lines}
     least = 13 if len(orders) == 1 else 7
     lengths = {line.dim: min(sizes[line.dim], max(least, 3 * line.cycle)) for line in arrangement.lines}
-    count = min(arrangement.site_count, max(_WINDOW_CELLS // prod(lengths.values()), 1_024))
+    count = sites or min(arrangement.site_count, max(_WINDOW_CELLS // prod(lengths.values()), 1_024))
     for dim in orders:  # With few sites, a window can afford more slices.
         lengths[dim] = min(
             sizes[dim], lengths[dim] * max(_WINDOW_CELLS // (count * prod(lengths.values())), 1)

@@ -13,27 +13,21 @@ from xvariography.engine.core.arrangement import Arrangement
 from xvariography.engine.core.nearby import Nearby
 from xvariography.runtime.memory import recall
 
-# The share of held-out values in each kind of gap.
-_ON_GRIDS = {"value": 0.35, "cloud": 0.45, "site": 0.05, "outage": 0.05, "step": 0.10}
-_ON_NETWORKS = {"value": 0.15, "cloud": 0.05, "site": 0.65, "outage": 0.08, "step": 0.07}
-# A site is off by much the same at all times, so with few sites their gaps repeat a few errors over and over.
-_ON_FEW_SITES = {"value": 0.70, "cloud": 0.05, "site": 0.10, "outage": 0.08, "step": 0.07}
-_FEW_SITES = 20
+# The share of held-out values in each kind of gap. A void is a cloud that stays.
+_ON_GRIDS = {"value": 0.35, "cloud": 0.45, "void": 0.05, "site": 0.02, "outage": 0.05, "step": 0.08}
+_ON_NETWORKS = {"value": 0.15, "cloud": 0.05, "void": 0.15, "site": 0.5, "outage": 0.08, "step": 0.07}
 _WITHOUT_LINES = {"value": 0.5, "cloud": 0.5}
+# A site is off by much the same at all times, so with few sites their gaps repeat a few errors over and over.
+# With this many sites, half of the gaps that hide whole sites give way to single values.
+_REPEATING = 15
 _OWN_SHARE, _COPIES = 0.6, 24
-_LARGEST_CLOUD = 2_000  # sites, and a tenth of all
+_LARGEST_CLOUD, _LARGEST_SHARE = 4_000, 0.25  # sites, and of all sites
 _HIDDEN_AT_ONCE = 0.06  # of the valid values
 _OUTAGES = (1, 3, 10, 30, 100)  # the lengths of one station's outages in a record, in steps
 _OUTAGE_SHARE = 0.02  # of the values in outages of each length, and of the times at which all stations fail
 _MOST_SCORED = 8_000
 
 _Gap = tuple[np.ndarray, np.ndarray]  # the flat indices of its cells, and of those to predict
-
-
-def has_few_sites(arrangement: Arrangement) -> bool:
-    """Whether the source is a record at so few places that they cannot show how it varies between them."""
-    on_map = len(arrangement.site_axes[0].coordinates) > 1
-    return bool(arrangement.lines) and on_map and arrangement.site_count < _FEW_SITES
 
 
 class Cutter:
@@ -55,7 +49,10 @@ class Cutter:
             yield from self._copies(own, count * _OWN_SHARE, visible)
             count *= 1 - _OWN_SHARE
         shares = _WITHOUT_LINES if not self._shape else _ON_GRIDS if on_grid else _ON_NETWORKS
-        for kind, share in (_ON_FEW_SITES if has_few_sites(self._arrangement) else shares).items():
+        kept = 1 / (1 + (_REPEATING / self._tree.n) ** 2)
+        fewer = {kind: kept * shares[kind] for kind in ("site", "void") if kind in shares}
+        more = sum(shares[kind] - share for kind, share in fewer.items())
+        for kind, share in (shares | fewer | {"value": shares["value"] + more}).items():
             anchors = self._some(self._cells, count * share)
             if kind == "value":  # the search hides a target's own cell
                 yield anchors
@@ -101,27 +98,37 @@ class Cutter:
             for site in dict.fromkeys(sites):
                 yield self._valid_among(np.arange(len(self._valid)), np.array([site])), anchors[sites == site]
             return
-        each = 2 if kind == "cloud" else 4
-        for slice_, site in zip(slices[::each], sites[::each], strict=True):
-            if kind == "cloud":
-                cells = self._valid_among(self._deepened(slice_), self._around(site))
+        done = 0
+        while done < len(anchors):
+            slice_, site, each = slices[done], sites[done], 4
+            if kind in ("cloud", "void"):
+                ball = self._around(site)
+                along = self._deepened(slice_) if kind == "cloud" else np.arange(len(self._valid))
+                cells, each = self._valid_among(along, ball), 2 if kind == "cloud" else 8
+                each = max(each, int(np.sqrt(len(ball)) / 6))
             elif kind == "outage":
-                cells = self._valid_among(
-                    self._run(slice_, int(2 * 8 ** self._generator.random())), np.array([site])
-                )
+                cells = self._valid_among(self._run(slice_), np.array([site]))
             else:
                 cells = self._valid_among(np.array([slice_]), np.arange(self._tree.n))
+            done += each
             yield cells, self._some(cells, each)
 
     def _valid_among(self, slices: np.ndarray, sites: np.ndarray) -> np.ndarray:
         cells = (slices[:, None] * self._tree.n + sites).ravel()
         return cells[self._valid.ravel()[cells]]
 
-    def _run(self, slice_: int, length: int) -> np.ndarray:
-        """Slices that follow one another along one of the lines."""
+    def _run(self, slice_: int) -> np.ndarray:
+        """Slices that follow one another along one of the lines, as many as a search reaches at most."""
         line = self._generator.integers(len(self._shape))
+        longest = max(min(self._arrangement.lines[line].reach, self._shape[line]), 8)
+        length = int(2 * (longest / 2) ** np.sqrt(self._generator.random()))
         index = [[int(i)] for i in np.unravel_index(slice_, self._shape)]
-        index[line] = list(range(index[line][0], min(index[line][0] + length, self._shape[line])))
+        index[line] = list(
+            range(
+                max(index[line][0] - length // 2, 0),
+                min(index[line][0] + (length + 1) // 2, self._shape[line]),
+            )
+        )
         return np.ravel_multi_index(np.ix_(*index), self._shape).ravel()
 
     def _deepened(self, slice_: int) -> np.ndarray:
@@ -137,7 +144,7 @@ class Cutter:
     def _around(self, site: int) -> np.ndarray:
         """A cloud's sites: a ball of random size."""
         tree = self._tree
-        largest = max(min(_LARGEST_CLOUD, tree.n / 10), 2)
+        largest = max(min(_LARGEST_CLOUD, _LARGEST_SHARE * tree.n), 2)
         size = min(int(2 * (largest / 2) ** np.sqrt(self._generator.random())), tree.n)
         radius = tree.query(tree.data[site], [size])[0][0] * (1 + 1e-6)
         return np.array(tree.query_ball_point(tree.data[site], radius, return_sorted=True))

@@ -56,6 +56,19 @@ def hold_out(setup: Setup, parts: list[Known], count: int, most: int | None = No
     return Holdouts.of(setup, held_out_cells(setup, parts, count, seed=0), most)
 
 
+def joined(lots: list[Holdouts]) -> Holdouts:
+    """Several lots as one, in order. They have as many neighbours each."""
+    first = lots[0]
+    columns = {
+        name: [np.concatenate(same) for same in zip(*(lot.columns[name] for lot in lots), strict=True)]
+        for name in first.columns
+    }
+    values, drift = np.concatenate([lot.values for lot in lots]), np.concatenate([lot.drift for lot in lots])
+    return replace(
+        first, cells=[held for lot in lots for held in lot.cells], columns=columns, values=values, drift=drift
+    )
+
+
 def _table(held: Held, most: int | None) -> np.ndarray:
     """Coordinates, value, noise and drift, along the last dimension."""
     nearby, picks = held.nearby, first_picks(held.picks, most) if most else held.picks

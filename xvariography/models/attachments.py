@@ -22,7 +22,7 @@ VERSIONS = {
     "predictive": 1,
     "findings": 1,
     "drift": 1,
-    "distribution": 2,
+    "distribution": 3,
     "station_covariances": 1,
     "secondary": 1,
     "barrier": 1,

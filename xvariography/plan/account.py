@@ -135,7 +135,6 @@ def _learned(plan: Plan) -> Iterator[Stage]:
     yield stage("calibration", " and ".join(name for name, held in shapes.items() if held))
     rare = {
         "directions": (stored.circle, "kriged on the circle"),
-        "dry steps": (stored.dry_spells, "a step with every value at the limit is there everywhere"),
         "wild values": (stored.tame, "they count only on the map of their own time"),
         "tracks": (stored.tracks, "their offsets widen the errors between them"),
     }

@@ -18,7 +18,7 @@ from xvariography.automatic.record.table import Table
 from xvariography.distribution.circle import turn_of
 from xvariography.distribution.limits import read_limits
 from xvariography.distribution.predictive import NO_LIMITS
-from xvariography.distribution.stored import Calibration, ChosenScale, Distribution
+from xvariography.distribution.stored import ChosenScale, Distribution
 from xvariography.engine.core.arrangement import arrange
 from xvariography.engine.core.method import DEFAULT_NEIGHBORS, Neighborhood
 from xvariography.engine.core.separable import separate
@@ -85,16 +85,14 @@ class Planner:
         unsuited = self._unsuited(stored)
         self._check_directions(stored if not unsuited else None)
         if stored is None or unsuited:
-            stages = ("limits", "scale", "calibration", "dry steps", "wild values", "tiles", "record")
+            stages = ("limits", "scale", "calibration", "wild values", "tiles", "record")
             return Distribution(limits or NO_LIMITS), dict.fromkeys(stages, unsuited)
         limits = limits or stored.limits
-        # One wet gauge on a dry day is not impossible, and one wild value must not excuse the next.
+        # One wild value must not excuse the next.
         screening = "each value is judged by the others" if self.purpose.screening else ""
-        moved = "limits moves the value at which they pile up" if limits[0] != stored.limits[0] else ""
         reasons = {
             "scale": self._no_stored_scale(stored.chosen),
             "calibration": self._no_calibration(model),
-            "dry steps": screening or moved,
             "wild values": screening,
             "tiles": self._no_tiles(model, stored),
             "record": self._no_record(model, stored),
@@ -102,12 +100,13 @@ class Planner:
         chosen, tame = None if reasons["scale"] else stored.chosen, None if screening else stored.tame
         calibration = chosen.calibration if chosen else stored.calibration
         if reasons["calibration"]:
-            calibration = Calibration(least_chance=calibration.least_chance)
+            calibration = replace(calibration, heaviness=0.0, local=None)
         if chosen and tame:
             low, high = (float(chosen.scale.limit(end, 0)) for end in tame)
             tame = (low if tame[0] > chosen.lowest else -np.inf, high)
-        dry = stored.dry_spells and not reasons["dry steps"]
-        applied = Distribution(limits, None, calibration, chosen, dry, tame, stored.circle, stored.tracks)
+        applied = replace(
+            stored, limits=limits, transform=None, calibration=calibration, chosen=chosen, tame=tame
+        )
         return applied, reasons
 
     @cached_property

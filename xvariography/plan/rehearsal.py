@@ -91,8 +91,10 @@ def _solver() -> None:
 def _fit() -> None:
     x, y, values = np.random.default_rng(0).random((3, 4, 5))
     likelihood = Likelihood(gathered_sets((_AXIS,), {_AXIS.name: [x, y]}, values), lines=0)
-    options = Specification((_AXIS,), "general_product_sum", {slot_name(_AXIS.name, 0): ("exponential",)})
-    template = LayeredTemplate(options, likelihood.scales, likelihood.floor)
+    options = Specification(
+        (_AXIS,), "general_product_sum", {slot_name(_AXIS.name, "fine"): ("exponential",)}
+    )
+    template = LayeredTemplate(options, likelihood.scales, likelihood.floor, {})
     likelihood(template, template.space.start)
 
 

@@ -16,11 +16,10 @@ from xvariography.plan.plan import Plan
 from xvariography.plan.prediction import Prediction
 from xvariography.plan.reading.request import at_nodes
 from xvariography.plan.stages.blocks import block_errors, nodes_for, over_nodes
-from xvariography.plan.stages.dry import dried
 from xvariography.plan.stages.positions import over_positions, position_errors
 from xvariography.plan.stages.repeats import with_disagreement
 from xvariography.plan.stages.transforms import with_terms
-from xvariography.transforms.scales import by_value
+from xvariography.transforms.scales import Identity
 from xvariography.windows.blend import krige_windows
 
 _LEAST_LEFT = 0.25  # of a variance, once that of the measurement error is taken out of it
@@ -86,8 +85,6 @@ def _from_fields(plan: Plan, fields: list[Kriged]) -> Prediction:
     # A plain model takes the mean of repeats for the field there, unless a gap among them is to be filled.
     if not applied.circle and (Distribution.of(plan.model) or wanted.layout is source.layout):
         kriged = with_disagreement(kriged, source, wanted, family.scale)
-    if applied.dry_spells:
-        kriged = dried(kriged, family, source, wanted.layout, skip_own=plan.purpose.skip_own)
     return Prediction(kriged, family, family.scale.rows(wanted.layout), applied.circle, share)
 
 
@@ -102,7 +99,7 @@ def by_lags(plan: Plan, known: Known, wanted: Wanted) -> Kriged:
 
 def calibrated(applied: Distribution, fields: list[Kriged]) -> Kriged:
     """The kriged fields as one, with the variance that held-out values called for."""
-    kriged, local = fields[0], applied.calibration.local
+    kriged, calibration, local = fields[0], applied.calibration, applied.calibration.local
     if applied.circle:
         angle, variance = direction(
             kriged.estimate, fields[1].estimate, kriged.standard_error**2, applied.circle[1]
@@ -111,14 +108,15 @@ def calibrated(applied: Distribution, fields: list[Kriged]) -> Kriged:
         kriged = Kriged(angle, np.sqrt(variance), kriged.flag, roughness=roughness)
     if applied.tracks:
         kriged = kriged._replace(standard_error=np.sqrt(applied.tracks.widened(kriged.standard_error**2)))
-    if local is None:
+    if not (local or calibration.lean or calibration.doubt):
         return kriged
-    factor = by_value(local.factor, kriged.estimate, kriged.standard_error**2, kriged.roughness)
+    scale = applied.chosen.scale if applied.chosen else Identity()
+    estimate, factor = calibration.stated(scale, kriged.estimate, kriged.standard_error**2, kriged.roughness)
     error = kriged.standard_error * np.sqrt(factor)
     if applied.circle:  # No error is larger than that of a guess.
         error = np.minimum(error, applied.circle[1] / np.sqrt(12))
     multiplier = None if kriged.multiplier is None else kriged.multiplier * factor
-    return Kriged(kriged.estimate, error, kriged.flag, multiplier)
+    return Kriged(estimate, error, kriged.flag, multiplier)
 
 
 def as_read(kriged: Kriged, known: Known) -> Kriged:

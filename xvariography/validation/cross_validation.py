@@ -1,12 +1,13 @@
 """Cross-validation: kriging of held-out values, and its scores."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import replace
-from typing import Unpack
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 import xarray as xr
 
+from xvariography.engine.core.arrays import Known
 from xvariography.errors import XVariographyError, warn
 from xvariography.geometry.units import conversion
 from xvariography.io.read.containers import Data
@@ -22,13 +23,25 @@ from xvariography.plan.reading.pairing import pair_for, source_for
 from xvariography.plan.reading.request import as_field
 from xvariography.plan.run import predict
 from xvariography.plan.stages.transforms import is_learned
+from xvariography.runtime.counts import generator
 from xvariography.runtime.progress import progress_bar
+from xvariography.validation.clusters import warn_if_clustered
+from xvariography.validation.distances import Matcher
 from xvariography.validation.folds import LeaveOut, fold_numbers
 from xvariography.validation.record import with_held_out_record
 from xvariography.validation.scorecard import compared, scorecard
 from xvariography.validation.secondary import check_hiding, hiding, in_memory, secondary_folds, title_note
 
 _TRANSFORM_FOLDS = 10  # Refitting the transforms for each held-out value is too slow, so it is done per fold.
+
+
+class _Fold(NamedTuple):
+    """A plan, the cells of its target that are scored, and the same cells in the source."""
+
+    plan: Plan
+    picked: np.ndarray
+    where: np.ndarray
+    number: int
 
 
 def cross_validate(
@@ -38,6 +51,7 @@ def cross_validate(
     leave_out: LeaveOut = "point",
     folds: int | None = None,
     against: Data | None = None,
+    like: Any = None,
     seed: int = 0,
     hide_secondary: bool = False,
     **options: Unpack[KrigingKeywords],
@@ -58,6 +72,10 @@ def cross_validate(
         Deal those units at random into this many folds. By default each is its own fold.
     against
         A second data set with the same variable. All of `data` then predicts it, and nothing is left out.
+    like
+        A target, as `to` in `krige`. Up to 500 values are then held out as far from the rest as its cells lie
+        from the data, so that the scores are those of that map. Cells that have a value do not count, so the
+        data themselves stand for their gaps. A boolean DataArray stands for the cells where it is true.
     hide_secondary
         By default the secondary values at a held-out place stay visible, which tests filling a gap where
         they were measured. True hides them too, which tests a place where nothing was. The result's title
@@ -90,7 +108,15 @@ def cross_validate(
         )
     source = source_for(data, variable, chosen)
     check_hiding(source, chosen.model, hide_secondary, against)
-    if against is None:
+    if like is not None:
+        if against is not None or leave_out != "point" or folds is not None or hide_secondary:
+            raise XVariographyError(
+                "like= chooses what is left out. Drop against, leave_out, folds and hide_secondary."
+            )
+        source, chosen = source.with_values(source.array.values), replace(chosen, chunks=None)
+        source, results, plan, observed = _like(source, like, chosen, seed)
+        target = own_target(source)
+    elif against is None:
         source, chosen = source.with_values(source.array.values), replace(chosen, chunks=None)
         target, observed = own_target(source), source.values
         results, plan = _held_out(source, chosen, leave_out, folds, seed, hide_secondary)
@@ -109,6 +135,7 @@ def cross_validate(
         plan = make_plan(source, target, chosen, ~np.isnan(observed))
         results = compared(predict(plan), observed, _noise(target, chosen), chosen)
     settings = {"leave_out": "nothing" if against is not None else leave_out, "folds": folds, "seed": seed}
+    settings |= {"leave_out": "as far from the rest as the cells of a map"} if like is not None else {}
     settings |= {"hide_secondary": hide_secondary} if source.secondary else {}
     if missed := np.count_nonzero(~np.isnan(observed) & np.isnan(results["estimate"])):
         warn(f"{missed} held-out values could not be predicted, and are not in the scores.")
@@ -134,31 +161,60 @@ def _held_out(
     by_station = not one_by_one and len(along) == 1 and _holds_stations(source, along[0])
     target, purpose = own_target(source), Purpose(by_station, one_by_one, one_by_one and hide_secondary)
     plan = with_held_out_record(make_plan(source, target, options, purpose=purpose), numbers)
-    noise = np.broadcast_to(_noise(target, options), layout.shape)
+    if one_by_one or (by_station and folds is None):
+        warn_if_clustered(layout, plan.model)
     folds_of = secondary_folds(source, numbers) if hide_secondary and not one_by_one else ()
-    whole: Results = {}
-    folds_in_use = np.unique(np.broadcast_to(numbers, layout.shape)[valid])
-    with progress_bar("Cross-validating", total=len(folds_in_use)) as advance:
-        for number in folds_in_use:
-            out = numbers == number
-            where = picked = out & valid
-            visible = hiding(source, folds_of, number)
-            if one_by_one:
-                fold = plan.on(source, target, where, out & learned)
-            elif by_station:  # exactly as if kriging to a new station
-                kept, held = (visible.select({along[0]: np.flatnonzero(side)}) for side in (~out, out))
-                picked = ~np.isnan(held.values)
-                fold = plan.on(kept, own_target(held), picked)
-            else:
-                fold = plan.on(visible.with_values(np.where(out, np.nan, source.values)), target, where)
-            part = predict(fold).select(picked)
-            results = compared(part, source.values[where], noise[where], options, int(number))
+
+    def fold(number: int) -> _Fold:
+        out = numbers == number
+        where, visible = out & valid, hiding(source, folds_of, number)
+        if one_by_one:
+            return _Fold(plan.on(source, target, where, out & learned), where, where, number)
+        if by_station:  # exactly as if kriging to a new station
+            kept, held = (visible.select({along[0]: np.flatnonzero(side)}) for side in (~out, out))
+            picked = ~np.isnan(held.values)
+            return _Fold(plan.on(kept, own_target(held), picked), picked, where, number)
+        rest = visible.with_values(np.where(out, np.nan, source.values))
+        return _Fold(plan.on(rest, target, where), where, where, number)
+
+    in_use = np.unique(np.broadcast_to(numbers, layout.shape)[valid]).tolist()
+    return _predicted(source, options, map(fold, in_use), len(in_use)), plan
+
+
+def _like(source: Source, like: Any, options: Options, seed: int) -> tuple[Source, Results, Plan, np.ndarray]:
+    """The source on the map's axes, the results, the plan, and the values that were scored."""
+    source, wanted = pair_for(source, like, options)
+    source = replace(source, secondary=tuple(map(in_memory, source.secondary)))
+    mask = np.asarray(wanted.aligned(like)) if isinstance(like, xr.DataArray) and like.dtype == bool else None
+    target, observed = own_target(source), np.full(source.layout.shape, np.nan)
+    plan = make_plan(source, target, options, purpose=Purpose(new_sites=True))
+    matcher = Matcher(Known(source.layout, source.values), plan.model)
+    groups = matcher.groups(wanted.layout, mask, generator(seed))
+
+    def fold(number: int) -> _Fold:
+        hidden, where = matcher.cells(groups[number])
+        observed[where] = source.values[where]
+        rest = source.with_values(np.where(hidden, np.nan, source.values))
+        return _Fold(plan.on(rest, target, where), where, where, number)
+
+    return source, _predicted(source, options, map(fold, range(len(groups))), len(groups)), plan, observed
+
+
+def _predicted(source: Source, options: Options, folds: Iterable[_Fold], count: int) -> Results:
+    """The results of all folds, in the source's cells."""
+    shape, whole = source.layout.shape, Results()
+    noise = np.broadcast_to(_noise(own_target(source), options), shape)
+    with progress_bar("Cross-validating", total=count) as advance:
+        for plan, picked, where, number in folds:
+            results = compared(
+                predict(plan).select(picked), source.values[where], noise[where], options, number
+            )
             for name, array in results.items():
                 if name not in whole:
-                    whole[name] = np.full(array.shape[:-1] + layout.shape, np.nan)
+                    whole[name] = np.full(array.shape[:-1] + shape, np.nan)
                 whole[name][..., where] = array
             advance()
-    return whole, plan
+    return whole
 
 
 def _holds_stations(source: Source, dim: str) -> bool:

@@ -27,7 +27,7 @@ from xvariography.fitting.parts import joined, split, stretched
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.holdout.calibration import variance_factor
 from xvariography.holdout.cells import Held, held_out_setup, run_trials
-from xvariography.holdout.excerpts import checked_count, excerpts
+from xvariography.holdout.excerpts import checked_count, excerpts, overviews
 from xvariography.holdout.sets import Holdouts
 from xvariography.io.read.source import Source
 from xvariography.models.base import Model
@@ -59,7 +59,7 @@ class Joint:
     secondary: list[Observations]
     widening: float
 
-    def trials(self, parts: list[Known], count: int, dry: float | None, factors: list[float]) -> list[Trials]:
+    def trials(self, parts: list[Known], count: int, factors: list[float]) -> list[Trials]:
         """As `run_trials`, by cokriging. The variance of the first fields is `factors` times the model's."""
         layout, around = self.sample.source.layout, Around(self.sample, self.secondary)
         setup = held_out_setup(layout, self.model, secondary=[other.layout for other in self.secondary])
@@ -69,7 +69,7 @@ class Joint:
 
         # The estimate of a last field of zeros is the secondary variables' share, which all fields need.
         parts = [replace(part, draws=(*part.draws, np.zeros((1,) * len(layout.dims)))) for part in parts]
-        *fields, share = run_trials(setup, parts, min(count, _MOST_TRIALS), dry, neighbors)
+        *fields, share = run_trials(setup, parts, min(count, _MOST_TRIALS), neighbors)
         pairs = zip(fields, factors + [0.0] * len(fields), strict=False)
         return [replace(own, kriged=own.kriged + np.sqrt(factor) * share.kriged) for own, factor in pairs]
 
@@ -160,10 +160,9 @@ def _own_parts(other: Source, primary: Layout) -> list[Model | None]:
     if all(np.isin(layout.coordinates[name], primary.coordinates[name]).all() for name in names):
         return []
     setup = held_out_setup(layout, first_guess(layout), 1)
-    known = excerpts(
-        Known(layout, other.values, drift=(np.ones((1,) * len(layout.dims)),)), setup.arrangement
-    )
+    whole = Known(layout, other.values, drift=(np.ones((1,) * len(layout.dims)),))
+    known = excerpts(whole, setup.arrangement)
     values = np.concatenate([np.empty(0), *(part.values[~np.isnan(part.values)] for part in known)])
     if max((part.most_valid() for part in known), default=0) < _ENOUGH or not np.ptp(values):
         return []
-    return list(split(fit_covariance(layout, known).model))
+    return list(split(fit_covariance(layout, known, overviews(whole, setup.arrangement)).model))

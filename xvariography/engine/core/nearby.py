@@ -151,6 +151,12 @@ def order_nearby(setup: Setup, known: Known, sites: Sites, searched: bool = True
     return Nearby(sites, tuple(positions), points, fields, noise, drift, valid, occupied, companions)
 
 
+def numbered_nearby(setup: Setup, known: Known) -> Nearby:
+    """The observations in order, with the flat index that each cell had as a second field."""
+    numbered = replace(known, draws=(np.arange(known.values.size).reshape(known.values.shape),))
+    return order_nearby(setup, numbered, index_sites(setup, known.layout), searched=False)
+
+
 def by_basin(setup: Setup, nearby: Nearby) -> Iterator[tuple[int, Nearby]]:
     """For each basin that has sites: its number, and the observations with only its own as valid."""
     basins = setup.arrangement.basins(by_axis(setup.arrangement.site_axes, nearby.sites.coordinates.T))

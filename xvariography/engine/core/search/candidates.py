@@ -3,6 +3,7 @@
 import numpy as np
 
 from xvariography._jit.decorators import compiled_inner, integer
+from xvariography.engine.core.search.bridges import BRIDGED, bridge_cells
 from xvariography.engine.core.search.state import Cells, Pool, Queries, Roster, Rules
 from xvariography.engine.core.search.tree import nearest
 
@@ -17,7 +18,7 @@ def clear(pool: Pool) -> None:
     """Empty the pool."""
     for i in range(pool.size[0]):
         pool.taken[pool.slice_slots[i], pool.site_slots[i]] = False
-    pool.size[0] = 0
+    pool.size[0], pool.probed_beyond[0] = 0, np.inf
     for roster in (pool.sites, pool.slices):
         for slot in range(roster.size[0]):
             roster.slots[roster.indices[slot]] = -1
@@ -94,6 +95,7 @@ def enlist_around(
     if count == wanted and (
         rules.per_sector > 0 or (rules.informative and _lopsided(cells, pool, origin, count))
     ):
+        pool.probed_beyond[0] = found.squared[count - 1]
         probed = _probe(
             cells, pool, slice_, origin, queries.directions[site], np.sqrt(found.squared[count - 1]), reach
         )
@@ -191,6 +193,8 @@ def propose_all(cells: Cells, rules: Rules, pool: Pool, queries: Queries, site: 
                 cells, pool, rules.cross[entry, 0], slice_at(cells, rules, pool, rules.cross[entry, 1])
             )
     _propose_own_record(cells, rules, pool, home)
+    if rules.bridge_reach:
+        _propose_bridges(cells, rules, pool, origin, home, reach)
     for row in range(len(rules.template)):  # slices that hold other sites, as the swaths of a satellite do
         slice_, short = slice_at(cells, rules, pool, row), pool.size[0] < 2 * rules.neighbors
         if row > 2 * len(cells.lengths) and not short:
@@ -206,6 +210,20 @@ def propose_all(cells: Cells, rules: Rules, pool: Pool, queries: Queries, site: 
 def _propose_valid(cells: Cells, pool: Pool, slot: int, slice_: int) -> None:
     if slot >= 0 and slice_ >= 0 and cells.valid[slice_, pool.sites.indices[slot]]:
         propose(pool, slot, enlist(pool.slices, slice_, cells.slice_points))
+
+
+@compiled_inner
+def _propose_bridges(
+    cells: Cells, rules: Rules, pool: Pool, origin: np.ndarray, home: int, reach: float
+) -> None:
+    count, bridges = (
+        find(cells, pool, integer(ANY_SLICE), origin, origin, reach, integer(BRIDGED)),
+        pool.bridges,
+    )
+    for i in range(bridge_cells(cells.valid, pool.found.sites, count, home, rules.bridge_reach, bridges)):
+        _propose_valid(
+            cells, pool, enlist(pool.sites, bridges.cells[i, 0], cells.site_points), bridges.cells[i, 1]
+        )
 
 
 @compiled_inner

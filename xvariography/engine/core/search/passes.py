@@ -6,6 +6,7 @@ import numpy as np
 
 from xvariography._jit.decorators import compiled_inner, compiled_loop, integer
 from xvariography._jit.primitives import reference
+from xvariography.engine.core.search.bridges import find_bridges
 from xvariography.engine.core.search.candidates import (
     ANY_SLICE,
     enlist,
@@ -24,6 +25,7 @@ from xvariography.engine.core.search.tree import Found, Tree, nearest
 from xvariography.engine.core.separable import Separable
 
 _GUESS = 1.12  # of the last radius
+_RELATED = 0.05  # the correlation at which a practical range ends
 
 
 class Patterns(NamedTuple):
@@ -101,6 +103,19 @@ def search_shared(
             site, kind, reuse.size[0] = queries.sites[target], patterns.kinds[slice_], 0
             usable = _start_shared(model, cells, rules, queries, site, patterns.points[kind], pool, ranking)
         count, step, slices = 0, 0, patterns.slices[slice_]
+        if (
+            usable
+            and slices[0] >= 0
+            and find_bridges(
+                cells.valid,
+                pool.sites.indices,
+                pool.sites.size[0],
+                slices[0],
+                rules.bridge_reach,
+                pool.bridges.slices,
+            )
+        ):
+            continue
         while usable and count < rules.neighbors:
             if step == ranking.size[0] and not pick_next(model, rules, pool, ranking, seeds):
                 break
@@ -146,6 +161,7 @@ def _start_shared(
         if slot < pool.sites.size[0] and row < len(offsets) - 1 and not np.isnan(offsets[row, 0]):
             propose(pool, slot, enlist(pool.slices, row, offsets))
     start_ranking(model, rules, pool, ranking, queries.site_points[site], offsets[-1], 0.0)
+    _drop_unrelated(cells, rules, queries.search_points[site], pool, ranking)
     return True
 
 
@@ -167,6 +183,8 @@ def search_each(
             start_ranking(
                 model, rules, pool, ranking, queries.site_points[site], queries.slice_points[slice_], NOISE
             )
+            if rules.informative:
+                _drop_unrelated(cells, rules, queries.search_points[site], pool, ranking)
             while count < rules.neighbors and pick_next(model, rules, pool, ranking, seeds):
                 picks.sites[target, count] = pool.sites.indices[pool.site_slots[ranking.order[count]]]
                 picks.slices[target, count] = pool.slices.indices[pool.slice_slots[ranking.order[count]]]
@@ -193,6 +211,25 @@ def _gather_candidates(
     if hidden:
         cells.valid[home, pool.sites.indices[0]] = True
     return closest
+
+
+@compiled_inner
+def _drop_unrelated(cells: Cells, rules: Rules, origin: np.ndarray, pool: Pool, ranking: Ranking) -> None:
+    """Rule out the candidates beyond the nearest sites that the model does not relate to the target.
+
+    They would be picked to estimate the mean, which is the same only near a target.
+    """
+    if pool.probed_beyond[0] == np.inf:
+        return
+    for i in range(pool.size[0]):
+        point, squared = cells.tree.points[pool.sites.indices[pool.site_slots[i]]], 0.0
+        for column in range(len(origin)):
+            squared += (point[column] - origin[column]) ** 2
+        if (
+            squared > pool.probed_beyond[0] * (1 + 1e-6)
+            and abs(ranking.covariance[i] - rules.mean_variance) < _RELATED
+        ):
+            ranking.variance[i] = np.inf
 
 
 @compiled_inner

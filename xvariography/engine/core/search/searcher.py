@@ -7,6 +7,7 @@ import numpy as np
 from xvariography.engine.core.arrangement import Columns
 from xvariography.engine.core.method import MOST_NEIGHBORS
 from xvariography.engine.core.nearby import Nearby, embed_slices, occupied_nodes
+from xvariography.engine.core.search.bridges import BRIDGED, MOST_CELLS, new_bridges
 from xvariography.engine.core.search.candidates import CLOSEST, PER_PROBE, PROBE_RINGS
 from xvariography.engine.core.search.passes import search_each, search_nearest, search_shared
 from xvariography.engine.core.search.patterns import SHARED_ROWS, find_patterns, search_order
@@ -132,7 +133,7 @@ class Searcher:
         # as they drop out one by one. On a grid many missing cells are a cloud, which gets its own search.
         spare = 2.0 if len(self.setup.arrangement.site_dims) == 1 else 0.75
         picks = int((1 + spare) * rules.neighbors) + 4
-        room = -(-(rules.candidates + 2 * rules.neighbors + 32) // STRIP) * STRIP
+        room = -(-(rules.candidates + 2 * rules.neighbors + 32 + MOST_CELLS) // STRIP) * STRIP
         probes = len(PROBE_RINGS) * PER_PROBE * 2 * (nearby.sites.coordinates.shape[1] + 2)
         sites = new_roster(
             nearby.sites.points, len(nearby.sites.points), room + 2 * probes, picks, model.size
@@ -147,9 +148,11 @@ class Searcher:
             np.zeros(room, dtype=np.uint32),
             np.zeros(room, dtype=np.uint32),
             np.zeros((len(slices.indices), len(sites.indices)), dtype=np.bool_),
-            new_found(rules.candidates + CLOSEST),
+            new_found(max(rules.candidates + CLOSEST, BRIDGED)),
             np.empty(probes, dtype=np.int64),
             np.empty(nearby.sites.tree.points.shape[1]),
+            np.empty(1),
+            new_bridges(),
             np.empty((len(nearby.lines), 2 * rules.line_reach.max(initial=0) + 1), dtype=np.int64),
         )
         columns = self.setup.program.columns
@@ -193,5 +196,26 @@ def new_rules(setup: Setup, unknown_mean: bool) -> Rules:
         np.inf if arrangement.bounded else float(arrangement.reach),  # a radius is left to the tree
         np.array([line.reach for line in arrangement.lines], dtype=np.int64),
         np.array([line.radius for line in arrangement.lines], dtype=np.float64),
+        _bridge_reach(setup),
         *search_order(lines, min(arrangement.site_count, candidates), 8 * candidates),
     )
+
+
+def _bridge_reach(setup: Setup) -> int:
+    """Bridges are for records of stations, under a model in which something lasts at a place."""
+    arrangement, neighborhood, model = setup.arrangement, setup.method.neighborhood, setup.model
+    if not (
+        len(arrangement.lines) == len(arrangement.site_dims) == 1
+        and neighborhood.informative
+        and neighborhood.most
+    ):
+        return 0
+    (line,), varying = (
+        arrangement.lines,
+        [
+            {d.axis for mixture in term for _, leaf in mixture for d in leaf.distances}
+            for _, term in model.terms
+        ],
+    )
+    lasting = any(axes and line.axis not in axes for axes in varying)
+    return line.reach if lasting and np.isinf(line.radius) else 0

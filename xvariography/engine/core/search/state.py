@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xvariography.engine.core.search.bridges import Bridges
 from xvariography.engine.core.search.tree import Found, Tree
 
 
@@ -35,6 +36,7 @@ class Rules(NamedTuple):
     reach: float  # how far beyond the closest site others may lie
     line_reach: np.ndarray
     line_radius: np.ndarray
+    bridge_reach: int  # the steps within which bridges are looked for, or 0
     # The order in which to try slices, (n, lines). Along a line, 0 is the nearest step and 1 the next.
     template: np.ndarray
     # The order in which to try cells, (n, 2): a site by its rank, and a slice by its row in the template.
@@ -90,6 +92,8 @@ class Pool(NamedTuple):
     found: Found
     probed: np.ndarray  # sites found in each direction
     probe: np.ndarray  # (columns,)
+    probed_beyond: np.ndarray  # (1,) the squared radius of the nearest sites, if others were probed for
+    bridges: Bridges
     walks: np.ndarray  # (lines, ranks) indices along each line, from the nearest outward
 
 

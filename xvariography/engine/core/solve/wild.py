@@ -1,16 +1,18 @@
 """Confine a wild value to its own surroundings.
 
-It may be a faulty reading or a real event, and the model describes neither. So kriging goes without it.
-On the map of its own slice it is then blended in by inverse distance, and the error grows by as much as that
-moves the estimate. It has no part in other slices.
+It may be a faulty reading or a real event, and the model describes neither. So it is taken as the field plus
+a further term, which is large, and gone by the next slice. Its covariance is exponential, with the spacing of
+the sites as its range. The field is then kriged without the value, and the term from its own slice. The error
+grows by as much as the term moves the estimate.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from xvariography.engine.core.nearby import Nearby
-from xvariography.engine.core.search.picks import Picks, gather, some_picks
+from xvariography.engine.core.search.picks import Picks, gather, present, some_picks
 from xvariography.engine.core.search.secondary import Neighbors
 from xvariography.engine.core.solve.moving import MovingSolver
 from xvariography.engine.core.solve.support import Support
@@ -32,7 +34,7 @@ def confine_wild(
     if setup.method.tame is None:
         return
     (low, high), values = setup.method.tame, gather(nearby.member(nearby.values, member), picks)
-    wild = ((values < low) | (values > high)) & (np.arange(values.shape[1]) < picks.counts[:, None])
+    wild = ((values < low) | (values > high)) & present(picks)
     few = wild.any(axis=1) & (wild.sum(axis=1) <= _MOST_WILD * picks.counts)
     if not len(rows := np.flatnonzero(few & (solution.variance > 0))):
         return
@@ -49,18 +51,16 @@ def confine_wild(
 
 
 def _shares(nearby: Nearby, picks: Picks, support: Support) -> np.ndarray:
-    """Weights by inverse cubed distance for the picks in the target's own slice, and zero for the others."""
-    columns, used = nearby.sites.points.shape[1], np.arange(picks.sites.shape[1]) < picks.counts[:, None]
+    """The term's kriging weights for the picks in the target's own slice, and zero for the others."""
+    columns, used = nearby.sites.points.shape[1], present(picks)
     used &= np.all(nearby.slice_points[picks.slices] == support.points[:, :1, columns:], axis=-1)
-    shares = np.zeros(used.shape)
-    for node in range(support.points.shape[1]):
-        distance = np.linalg.norm(
-            nearby.sites.points[picks.sites] - support.points[:, node, None, :columns], axis=-1
-        )
-        weights = used / np.maximum(distance, 1e-30) ** 3
-        shares += (
-            support.weights[:, node, None] * weights / np.maximum(weights.sum(axis=1, keepdims=True), 1e-300)
-        )
+    points, shares = nearby.sites.points[picks.sites], np.zeros(used.shape)
+    for target in np.flatnonzero(used.sum(axis=1) > 1):
+        own = points[target, used[target]]
+        lags, to_target = cdist(own, own), cdist(own, support.points[target, :, :columns])
+        spacing = np.median(np.partition(lags, 1)[:, 1])
+        side = np.exp(-to_target / spacing) @ support.weights[target]
+        shares[target, used[target]] = np.linalg.solve(np.exp(-lags / spacing), side)
     return shares
 
 

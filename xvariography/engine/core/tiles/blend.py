@@ -80,7 +80,8 @@ def tile_sums(setup: Setup, nearby: Nearby, targets: Targets, local: LocalParame
         sites, points, targets.slice_points, _around(setup, nearby, targets), targets.drift(), sums
     )
     model, system = new_system(setup, nearby)
-    choice = new_choice(nearby, tiling.on_grid, setup.method.sharing.effort, setup.method.neighborhood.least)
+    effort, fewest = setup.method.sharing.effort, setup.method.neighborhood.least
+    choice = new_choice(nearby, tiling.on_grid, effort, fewest, new_rules(setup, True).bridge_reach)
     for member in np.flatnonzero(np.bincount(targets.members[served])).tolist():
         observed = new_observed(setup, nearby, member)
         own = np.flatnonzero(served & (targets.members == member))

@@ -9,6 +9,7 @@ import numpy as np
 
 from xvariography._jit.decorators import compiled_inner, integer
 from xvariography._jit.primitives import LANES, add_product, load, spread, store
+from xvariography.engine.core.search.bridges import bridge_cells
 from xvariography.engine.core.tiles.state import Choice, SiteGrid, TilePlaces
 
 WINDOW = 3 * LANES  # cells each way: a tile, and a margin around it
@@ -20,6 +21,7 @@ BEHIND = (0.08, 0.4)  # The ray then goes on by these shares of its length, to o
 _BEHIND_SHARE = 0.3  # of the importance of the one before
 _STATION, _NEAREST_RANK = 1e5, 6.0  # A station's importance is the first / (its rank + the second)⁴.
 _FAR_EVERY = 10  # One station in so many is taken even from afar. Then adjacent tiles agree on broad trends.
+_BRIDGE_GRADE = GRADES - 17  # four times the least importance
 _IDLE_RANK = 0.3  # what a station without a value adds to the rank of the next
 _PER_MISSING = 0.88  # the share of its importance that a site keeps past a slice in which it has no value
 
@@ -138,6 +140,27 @@ def _logarithm(number: float) -> int:
 
 
 @compiled_inner
+def _propose_bridges(valid: np.ndarray, home: int, count: int, choice: Choice) -> int:
+    """Add the nearest stations' values in each bridge to the `count` proposed cells, and count them all."""
+    proposed, cells, before = choice.proposed, choice.bridges.cells, count
+    for i in range(
+        bridge_cells(valid, choice.listed, choice.size[0], home, choice.bridge_reach, choice.bridges)
+    ):
+        fresh = count < len(proposed)
+        for other in range(before):
+            fresh = fresh and not (proposed[other, 1] == cells[i, 1] and proposed[other, 0] == cells[i, 0])
+        if fresh:
+            proposed[count, 0], proposed[count, 1], proposed[count, 2] = (
+                cells[i, 0],
+                cells[i, 1],
+                _BRIDGE_GRADE,
+            )
+            choice.grades[_BRIDGE_GRADE + 1] += 1
+            count += 1
+    return count
+
+
+@compiled_inner
 def pick(valid: np.ndarray, around: np.ndarray, choice: Choice) -> int:
     """Pick among the values of the listed sites in the slices `around` a job, and empty the list."""
     proposed, grades, count = choice.proposed, choice.grades, 0
@@ -158,6 +181,8 @@ def pick(valid: np.ndarray, around: np.ndarray, choice: Choice) -> int:
                 importance *= choice.share
             else:
                 importance *= _PER_MISSING
+    if choice.bridge_reach:
+        count = _propose_bridges(valid, around[0], count, choice)
     for grade in range(GRADES):  # a counting sort
         grades[grade + 1] += grades[grade]
     for i in range(count):

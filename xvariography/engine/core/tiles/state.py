@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xvariography.engine.core.search.bridges import Bridges
 from xvariography.engine.core.search.state import Roster
 
 
@@ -66,6 +67,8 @@ class Choice(NamedTuple):
     fewest: int  # neighbours that the user asks for
     least: float  # the importance that a cell needs
     share: float  # of a value's importance that the site's next value has
+    bridge_reach: int  # as in `Rules`
+    bridges: Bridges
     size: np.ndarray  # (1,) the number of listed sites
     listed: np.ndarray  # sites
     importance: np.ndarray  # of each listed site

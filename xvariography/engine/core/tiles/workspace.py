@@ -6,6 +6,7 @@ import numpy as np
 
 from xvariography._jit.primitives import LANES
 from xvariography.engine.core.nearby import Nearby
+from xvariography.engine.core.search.bridges import MOST_BRIDGES, new_bridges
 from xvariography.engine.core.search.patterns import SHARED_ROWS
 from xvariography.engine.core.search.state import new_roster
 from xvariography.engine.core.separable import Separable, Side
@@ -19,6 +20,7 @@ from xvariography.models.evaluator import work_space
 # At an effort of 1: the importance that a neighbour needs, and the most neighbours of a tile.
 _LEAST, _MOST = 0.025, 192
 _MOST_EVER = 400
+_SLICES = SHARED_ROWS + MOST_BRIDGES  # that a tile's neighbours may lie in
 _RAYS_ON_MAPS, _RAYS_IN_CUBES = 56, 40  # In a cube each cell that a ray meets brings its record.
 # Each further value of a site has this share of the importance. A gap of a grid has a record of its own,
 # which tells much. A place between stations has none.
@@ -40,7 +42,7 @@ def new_observed(setup: Setup, nearby: Nearby, member: int) -> Observed:
     )
 
 
-def new_choice(nearby: Nearby, on_grid: bool, effort: float, fewest: int) -> Choice:
+def new_choice(nearby: Nearby, on_grid: bool, effort: float, fewest: int, bridge_reach: int) -> Choice:
     """Room to choose the neighbours of one job after another."""
     rays = _RAYS_IN_CUBES if nearby.lines else _RAYS_ON_MAPS
     squares, angles = np.arange(-WINDOW, WINDOW) ** 2, 2 * np.pi * (np.arange(rays) + 0.25) / rays
@@ -49,6 +51,8 @@ def new_choice(nearby: Nearby, on_grid: bool, effort: float, fewest: int) -> Cho
         fewest,
         _LEAST / effort,
         _SHARE_ON_GRIDS if on_grid else _SHARE_ON_NETWORKS,
+        bridge_reach,
+        new_bridges(),
         np.zeros(1, dtype=np.int64),
         np.zeros(listed, dtype=np.int64),
         np.zeros(listed),
@@ -90,12 +94,12 @@ def new_system(setup: Setup, nearby: Nearby) -> tuple[Separable, System]:
         aligned(panel_start(most) + 2 * most * LANES),
         np.zeros(most),
         new_roster(nearby.sites.points, len(nearby.sites.points), most, 0, model.size),
-        new_roster(nearby.slice_points, len(nearby.slice_points), SHARED_ROWS, SHARED_ROWS, model.size),
+        new_roster(nearby.slice_points, len(nearby.slice_points), _SLICES, _SLICES, model.size),
         np.zeros((most, 2), dtype=np.int64),
         rows(nearby.sites.points.shape[1], 1),
         np.zeros(LANES, dtype=np.int64),
         rows(model.size, most),
-        rows(model.size, SHARED_ROWS),
+        rows(model.size, _SLICES),
         rows(len(setup.program.columns) - 1, most),
         work_space(sites.program, slices.program),
         rows(LANES + 1, 1),
