@@ -1,6 +1,9 @@
 """The second process that shortens the first call."""
 
+import os
 import subprocess
+from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -50,3 +53,21 @@ def test_it_starts_once_and_only_if_it_can_help(monkeypatch, cold, cores, automa
         )
     assert [process.args[4:] for process in started] == parts
     assert not any(process.wait() for process in started)
+
+
+@pytest.mark.parametrize(
+    ("program", "starts"),
+    [
+        *((name, True) for name in ("/bin/python", "/bin/python3.13t", "pythonw.exe", "/MacOS/Python")),
+        *((name, False) for name in ("/python/bin/qgis", "qgis-bin.exe", "PythonService.exe", "", None)),
+    ],
+)
+def test_only_python_is_started_and_with_the_paths_that_import_uses(monkeypatch, program, starts):
+    monkeypatch.setattr(subprocess, "Popen", popen := Mock())
+    host = Mock(executable=program, frozen=False, path=["", Path("a"), b"b", None, "c"])
+    monkeypatch.setattr("multiprocessing.parent_process", lambda: None)
+    for name, value in {"_started": False, "CPU_COUNT": 2, "is_awaited": lambda _: True, "sys": host}.items():
+        monkeypatch.setattr(rehearsal, name, value)
+    rehearsal.rehearse_beside(Layout((), (), (), {}), automatic=False)
+    paths = [call.kwargs["env"]["PYTHONPATH"].split(os.pathsep)[1:] for call in popen.call_args_list]
+    assert paths == [["c"]] * starts

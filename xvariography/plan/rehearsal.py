@@ -7,6 +7,7 @@ cache on disk. If it fails or is slow, the first call simply compiles them itsel
 import atexit
 import multiprocessing
 import os
+import re
 import subprocess
 import sys
 from contextlib import suppress
@@ -38,6 +39,7 @@ from xvariography.geometry.observations import Layout
 
 _AXIS = Axis("space", ("x", "y"))
 _FEWEST_CELLS = 2_500  # of a source that may get tiles
+_PYTHON = re.compile(r"python[\d.]*(w|t|_?d)?(\.exe)?", re.IGNORECASE)
 _started = False
 
 
@@ -46,11 +48,14 @@ def rehearse_beside(layout: Layout, automatic: bool) -> None:
     global _started
     if _started or CPU_COUNT < 2 or multiprocessing.parent_process() or getattr(sys, "frozen", False):
         return
+    if not _PYTHON.fullmatch(Path(sys.executable or "").name):  # a program that embeds Python, such as QGIS
+        return
     tiled = automatic and len(layout.dims) > 1 and layout.cells_per_member >= _FEWEST_CELLS
     parts = ["tiles"] * (tiled and is_awaited(solve_tiles)) + ["fit"] * (automatic and is_awaited(krige_sets))
     if not (parts := parts + ["solver"] * is_awaited(search_each)):
         return
-    _started, paths = True, os.pathsep.join([str(Path(__file__).parents[2]), *filter(None, sys.path)])
+    searched = [path for path in sys.path if isinstance(path, str) and path]  # Import ignores all but text.
+    _started, paths = True, os.pathsep.join([str(Path(__file__).parents[2]), *searched])
     with suppress(OSError, ValueError):
         process = subprocess.Popen(
             [sys.executable, "-P", "-m", __name__, *parts],
