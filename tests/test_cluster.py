@@ -5,6 +5,7 @@ import sys
 import warnings
 from contextlib import ExitStack, contextmanager
 
+import dask
 import dask.array as da
 import numpy as np
 import pytest
@@ -136,6 +137,53 @@ def test_workers_write_zarr_themselves_and_one_may_be_killed(cluster, expected, 
     run(f"{FILL.replace('out.nc', 'out.zarr')} --scheduler {cluster.address} --workers 2")
     assert sizes == [3] * 20
     xr.testing.assert_allclose(xr.load_dataset("out.zarr"), expected, rtol=1e-12)
+
+
+def test_calls_within_tasks_finish_when_every_thread_has_one(cluster):
+    data = cube(steps=3, side=6).heat
+
+    def calls(values):
+        return [
+            xv.krige(values.compute(), to="0.2", model=MODEL).heat,
+            xv.simulate(values.compute(), model=MODEL, conditional=False),
+            xv.variogram(values),
+        ]
+
+    def task(shift):
+        return calls((data + shift).chunk(time=2))
+
+    expected = [task(shift) for shift in range(2)]
+    with connected(cluster) as client:
+        found = [future.result(60) for future in client.compute([dask.delayed(task)(n) for n in range(2)])]
+    for own, others in zip(found, expected, strict=True):
+        for pair in zip(own, others, strict=True):
+            xr.testing.assert_allclose(*pair)
+
+
+def test_writes_within_tasks_finish_though_they_share_a_worker(cluster, tmp_path):
+    data = xr.DataArray(np.arange(8.0), {"x": np.arange(8.0)}, name="v")
+    paths = [tmp_path / name for name in ("a.nc", "b.nc", "c.nc", "d.zarr", "e.csv")]
+    with connected(cluster) as client:
+        worker = min(client.nthreads())
+        with dask.annotate(workers=[worker]):
+            writes = [dask.delayed(lambda path: xv.write(data.chunk(4), path))(path) for path in paths]
+        for future in client.compute(writes, optimize_graph=False):
+            future.result(60)
+    for path in paths:
+        np.testing.assert_array_equal(xv.open_data(path).v, data)
+
+
+def test_equal_calls_give_each_key_the_same_dependencies(cluster, monkeypatch):
+    monkeypatch.setattr("xvariography.engine.graph.builder._MOST_INLINE", 10)
+
+    def graph(order):
+        data = cube(steps=3, side=6).heat
+        data = data.copy(data=np.array(data, order=order))
+        return xv.krige(data, to="2", model=MODEL, chunks=2).heat.data.dask
+
+    with connected(cluster):
+        first, *others = ({key: task.dependencies for key, task in graph(order).items()} for order in "CCF")
+    assert others == [first, first]
 
 
 def test_tiles_give_the_same_as_on_threads(cluster):

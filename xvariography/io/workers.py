@@ -4,7 +4,7 @@ import pickle
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from importlib import import_module
 from typing import Any, Protocol
 
@@ -44,28 +44,41 @@ def local_threads() -> int:
     return 1 if get_scheduler() is get_sync else dask.config.get("num_workers", None) or CPU_COUNT
 
 
+@contextmanager
+def seceded() -> Iterator[None]:
+    """Within a task on a cluster, give up the worker's thread, which the tasks that we wait for may need."""
+    with ExitStack() as stack:
+        if active_client() is not None:
+            with suppress(ValueError):  # raised unless this is a worker
+                stack.enter_context(import_module("distributed").worker_client())
+        yield
+
+
 def computed(array: Any, label: str) -> Any:
     """A dask array in memory. Its chunks are the pieces whose progress is shown."""
     with progress_bar(label, total=array.npartitions) as advance:
         if (client := active_client()) is not None:
             array = client.persist(array)
-            for _ in import_module("distributed").as_completed(client.futures_of(array)):
-                advance()
-            return array.compute()
+            with seceded():
+                for _ in import_module("distributed").as_completed(client.futures_of(array)):
+                    advance()
+                return array.compute()
         keys = set(flatten(array.__dask_keys__()))
         own = (None, None, None, lambda key, *_: advance() if key in keys else None, None)
         # Optimising the graph would rename its keys.
         return array.compute(callbacks=[*Callback.active, own], optimize_graph=False)
 
 
-def send(value: Any, client: Any) -> list[Any]:
-    """Futures of a value's parts. Scattered data die with their worker, but the scheduler can redo a task."""
+def send(value: Any, client: Any, pure: bool = False) -> list[Any]:
+    """Futures of a value's parts. Scattered data die with their worker, but the scheduler can redo a task.
+
+    `pure` names them by their bytes, as a task with a lasting key needs. It takes the time to hash them.
+    """
     packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
     warned_at = parse_bytes(dask.config.get("distributed.admin.large-graph-warning-threshold"))
     size = min(_PART_BYTES, max(warned_at // 2, 1 << 16))
     return [
-        client.submit(bytes, packed[start : start + size], pure=False)
-        for start in range(0, len(packed), size)
+        client.submit(bytes, packed[start : start + size], pure=pure) for start in range(0, len(packed), size)
     ]
 
 

@@ -39,7 +39,9 @@ class Builder:
             self._inline += size
             self._layer[key] = DataNode(key, deepcopy(value) if self.lasting and size else value)
         else:
-            self._layer[key] = Task(key, unpack, *send(value, client))
+            if isinstance(value, np.ndarray):  # Equal arrays pickle alike only if their flags are equal.
+                value = np.require(value, requirements=["C", "W"])
+            self._layer[key] = Task(key, unpack, *send(value, client, pure=self.lasting))
         return TaskRef(key)
 
     def add(self, kind: str, *task: Any) -> TaskRef:

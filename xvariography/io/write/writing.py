@@ -19,6 +19,7 @@ import xarray as xr
 from xvariography._version import __version__
 from xvariography.errors import XVariographyError
 from xvariography.io.read.opening import PathLike
+from xvariography.io.workers import seceded
 from xvariography.io.write.appending import Earlier, earlier_steps
 from xvariography.io.write.arrival import Arrivals
 from xvariography.io.write.checks import run_checks
@@ -115,7 +116,8 @@ class Output:
         direct = writer_for(self.path) is write_zarr and dim is None and fits_regions(dataset.variables)
         pieces = Pieces(legally_named(dataset) if direct else dataset)
         identity = token(_described(dataset, direct), self.inputs, __version__, direct) if pieces.keys else ""
-        with ExitStack() as stack:
+        # For the whole write: a task that kept its thread while it waited for a lock would starve the holder.
+        with seceded(), ExitStack() as stack:
             with self._explained(real):
                 stage = stack.enter_context(staged(real, identity, self.resume, keeps_draft=direct))
             with earlier_steps(real, dataset, dim) as earlier:  # under the stage's lock
