@@ -10,7 +10,7 @@ from xvariography.io.cf.coordinates import listed
 from xvariography.io.cf.version import VERSION_ATTRIBUTE
 from xvariography.io.read.containers import Data, as_dataset
 from xvariography.io.read.detection import choose_variable
-from xvariography.io.tables.wide import former_column
+from xvariography.io.read.source import rows_of
 
 _APART = "Make one call for each variable, or put {var} in the output of a command."
 _BY_AXIS = ("axes", "radius", "block", "window", "chunks")  # keywords whose dicts have other keys
@@ -29,7 +29,7 @@ def each_variable(
         )
     dataset = as_dataset(data)
     for variable in variables:  # A wrong name stops the call before the long part.
-        choose_variable(former_column(dataset, variable), variable)
+        choose_variable(rows_of(dataset, variable), variable)
     calls = [
         {name: _own(name, value, variable, variables) for name, value in keywords.items()}
         for variable in variables

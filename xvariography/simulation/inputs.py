@@ -13,8 +13,10 @@ from xvariography.io.read.containers import UNNAMED, Data
 from xvariography.io.read.detection import candidates, choose_variable, measured_variables, spelled
 from xvariography.io.read.matching import target_dataset
 from xvariography.io.read.shores import STAND_IN
+from xvariography.io.read.source import rows_of
 from xvariography.plan.options import Options
 from xvariography.plan.stages.transforms import is_learned
+from xvariography.runtime.capacity import check_memory
 from xvariography.runtime.counts import checked_seed, whole_number
 
 _REFUSED = {
@@ -48,7 +50,7 @@ def stand_in(
     if isinstance(data, xr.DataArray):
         variable = data.name or variable or UNNAMED
         data = data.rename(variable)
-    dataset = target_dataset(data)
+    dataset = rows_of(target_dataset(data), variable)
     if variable is None:
         has_values = bool(measured_variables(dataset))
     else:

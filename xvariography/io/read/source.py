@@ -159,7 +159,7 @@ def read_source(
     if isinstance(data, xr.DataArray):
         data = data.rename(variable) if data.name is None and variable is not None else data
         variable = variable or data.name or UNNAMED
-    dataset = one_parameter(former_column(as_dataset(data), variable), variable)
+    dataset = rows_of(as_dataset(data), variable)
     name = choose_variable(dataset, variable)
     if LEVELS not in dataset.attrs:  # The levels of a MultiIndex become dimensions, which keep values apart.
         check_one_parameter(dataset, name)
@@ -187,6 +187,11 @@ def read_source(
             "_FillValue, missing_value, valid_range and quality flags."
         )
     return source if quiet else source.announced()
+
+
+def rows_of(dataset: xr.Dataset, variable: Hashable | None) -> xr.Dataset:
+    """The rows of a table's parameter or column of dates, under that name. Any other name changes nothing."""
+    return one_parameter(former_column(dataset, variable), variable)
 
 
 def _legally_named(dataset: xr.Dataset, name: str) -> tuple[xr.Dataset, str]:
