@@ -177,3 +177,13 @@ def test_the_result_records_how_it_was_made(tmp_path):
     xr.testing.assert_equal(
         xv.simulate(DATA, to=points(TARGETS), seed=7, realizations=2, model=model), fields
     )
+
+
+@pytest.mark.parametrize("conditional", [True, False])
+@pytest.mark.parametrize(("block", "methods"), [(None, None), (1, "area: mean"), ({"x": 1}, "x: mean")])
+def test_blocks_have_the_cell_methods_that_kriging_gives(block, methods, conditional):
+    data = xr.DataArray([[1.0, 2], [3, 5]], {"y": [0.0, 2], "x": [0.0, 2]}, name="v")
+    call = {"to": {"x": [0.5, 1.5], "y": [0.5, 1.5]}, "model": xv.Sum({"space": xv.Exponential(1, 3)})}
+    drawn = xv.simulate(data, block=block, conditional=conditional, **call)
+    kriged = xv.krige(data, block=block, **call).v
+    assert drawn.attrs.get("cell_methods") == kriged.attrs.get("cell_methods") == methods

@@ -21,8 +21,10 @@ from xvariography.plan.making import make_plan
 from xvariography.plan.options import KrigingKeywords, Options
 from xvariography.plan.plan import Plan
 from xvariography.plan.planner import Purpose
+from xvariography.plan.reading.areas import block_bounds
 from xvariography.plan.reading.pairing import pair_for, refuse_several, source_for
 from xvariography.plan.reading.secondary import refuse_secondary
+from xvariography.runtime.capacity import refusing_vast_arrays
 from xvariography.simulation.draws import Draws
 from xvariography.simulation.inputs import check_options, check_without_values, stand_in
 from xvariography.simulation.marginals import unconditional_options
@@ -84,9 +86,8 @@ def simulate(
     plan = make_plan(source, target, chosen, purpose=None if conditional else Purpose(new_sites=True))
     run = Draws(plan, int(seed), int(realizations), _result_chunks(plan, realizations))
     values = run.conditional() if conditional else run.unconditional()
-    result = realization_array(
-        source, target, computed(values, "Simulating") if run.chunks is None else values
-    )
+    values = computed(values, "Simulating") if run.chunks is None else values
+    result = realization_array(source, target, values, list(block_bounds(chosen.block, target)))
     further = {"seed": int(seed), "conditional": bool(conditional)}
     result.attrs |= {
         VERSION_ATTRIBUTE: np.int32(FORMAT_VERSION),

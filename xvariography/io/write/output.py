@@ -47,12 +47,14 @@ def labelled(
     return result
 
 
-def realization_array(source: Source, target: Target, array: Any) -> xr.DataArray:
-    """Draws of shape (realizations, *target shape), numbered from 0."""
+def realization_array(
+    source: Source, target: Target, array: Any, averaged: Collection[str] = ()
+) -> xr.DataArray:
+    """Draws of shape (realizations, *target shape), numbered from 0. `averaged` is as in `labelled`."""
     numbers = xr.Variable(
         REALIZATION, np.arange(len(array), dtype=np.int32), {"standard_name": REALIZATION, "units": "1"}
     )
-    return labelled(source, target, array, (REALIZATION,)).assign_coords({REALIZATION: numbers})
+    return labelled(source, target, array, (REALIZATION,), averaged).assign_coords({REALIZATION: numbers})
 
 
 def field_dataset(
