@@ -25,7 +25,8 @@ def check_room(data: xr.Dataset, variable: str | None, keywords: Mapping[str, An
     if to is None or resumed or prod(target_dataset(to).sizes.values()) * draws < _FEW_CELLS:
         return
     options = Options(model=keywords.get("model"), axes=keywords.get("axes"), quality=keywords.get("quality"))
-    layout = pair_for(source_for(data, variable, options, quiet=True), to, options, areas=True)[1].layout
+    source = source_for(data, variable, options, quiet=True, searched=False)
+    layout = pair_for(source, to, options, areas=True)[1].layout
     cells, free = prod(layout.shape) * draws, shutil.disk_usage(output.resolve().parent).free
     if cells * _LEAST_BYTES > free:
         raise XVariographyError(

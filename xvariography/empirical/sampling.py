@@ -12,11 +12,13 @@ from xvariography.errors import XVariographyError
 from xvariography.geometry.bins import LagBins
 from xvariography.geometry.observations import Layout, Observations
 from xvariography.geometry.search import site_count
+from xvariography.runtime.capacity import check_memory
 from xvariography.runtime.counts import generator
 
 PAIR_BUDGET = 1_000_000_000
 # What the loop takes for that many pairs. An engine that does more pairs in this time may do them all.
 _BUDGET_SECONDS = PAIR_BUDGET * 1e-8
+_SITE_BYTES = 32  # for each thinned dimension. A site of a map was measured to take 68, or 143 if lazy.
 _POINT = "__sampled__"
 
 
@@ -66,7 +68,9 @@ def thin(
     count = site_count(layout, dims)
     if share >= 1:
         return observations
-    sites = np.sort(rng.choice(count, max(2, round(share * count)), replace=False))
+    size, advice = max(2, round(share * count)), "Give a smaller sample, such as sample=1_000_000."
+    check_memory("The sample", {"sites": size}, _SITE_BYTES * len(dims), advice, "sites")
+    sites = np.sort(rng.choice(count, size, replace=False))
     own = [layout.dims.index(dim) for dim in dims]
     order = own + [k for k in range(len(layout.dims)) if k not in own]
     index = np.unravel_index(sites, [layout.shape[k] for k in own])

@@ -36,11 +36,13 @@ from xvariography.io.read.containers import Data
 from xvariography.io.read.detection import AxesLike
 from xvariography.io.read.shores import with_barrier
 from xvariography.io.read.source import Source, read_source
+from xvariography.runtime.capacity import refusing_vast_arrays
 
 Lags = Mapping[str, Any] | int | Sequence[Any] | np.ndarray | None
 Tolerance = Mapping[str, Any] | float | str | None
 
 
+@refusing_vast_arrays()
 def variogram(
     data: Data,
     variable: Hashable | list[Hashable] | None = None,

@@ -42,6 +42,11 @@ class Layout:
     axes: tuple[Axis, ...]
     coordinates: Mapping[str, np.ndarray]
 
+    @property
+    def sizes(self) -> dict[str, int]:
+        """The length of each dimension."""
+        return dict(zip(self.dims, self.shape, strict=True))
+
     def dims_of(self, axis: Axis) -> tuple[str, ...]:
         """The dimensions along which an axis varies."""
         return tuple(

@@ -6,6 +6,7 @@ from typing import Any, Literal, overload
 
 import dask
 import numpy as np
+import xarray as xr
 
 from xvariography.bases.drift import drift_columns
 from xvariography.distribution.circle import nearest_turn
@@ -22,9 +23,9 @@ from xvariography.fitting.problems.posing import for_each_group
 from xvariography.fitting.problems.prepared import Problem
 from xvariography.holdout.excerpts import boxes
 from xvariography.holdout.gaps import some_valid
-from xvariography.io.read.containers import Data
-from xvariography.io.read.detection import AxesLike
-from xvariography.io.read.source import Source
+from xvariography.io.read.containers import Data, as_dataset
+from xvariography.io.read.detection import AxesLike, choose_variable
+from xvariography.io.read.source import Source, rows_of
 from xvariography.io.read.target import own_target
 from xvariography.kriging.results import read_off
 from xvariography.models.anisotropy import Anisotropy
@@ -37,6 +38,7 @@ from xvariography.plan.plan import Plan
 from xvariography.plan.planner import Purpose
 from xvariography.plan.reading.pairing import source_for
 from xvariography.plan.run import predict
+from xvariography.runtime.capacity import SMALLER, check_memory, refusing_vast_arrays
 
 Kernels = Mapping[str, str | Sequence[str]] | str | Sequence[str] | None
 _SHARED = ("axes", "neighbors", "drift", "error", "barrier", "quality")  # of both `fit` and `krige`
@@ -52,6 +54,7 @@ def fit(
 def fit(
     data: Data | Source, variable: Hashable | None = None, *, by: By, **keywords: Any
 ) -> dict[Any, Model]: ...
+@refusing_vast_arrays()
 def fit(  # type: ignore[misc]
     data: Data | Source,
     variable: Hashable | None = None,
@@ -169,7 +172,19 @@ def fit(  # type: ignore[misc]
         raise XVariographyError(f"{min(kriging)}= has no meaning with method={method!r}. Use 'predictive'.")
     if holds_several(data, variable):
         return fit_several(data, variable, request, _solve)
+    if method == "likelihood" and by is None:
+        _check_loadable(data, variable)
     return for_each_group(data, variable, request, _solve)
+
+
+def _check_loadable(data: Any, variable: Hashable | None) -> None:
+    """The likelihood loads all values before it takes its sample."""
+    if isinstance(data, xr.Dataset) and dask.is_dask_collection(data):
+        dataset = rows_of(as_dataset(data), variable)
+        data = dataset[choose_variable(dataset, variable)]
+    if isinstance(data, xr.DataArray):
+        advice = f"method='likelihood' loads it whole, and the default method does not. {SMALLER}"
+        check_memory("The variable", data.sizes, data.dtype.itemsize, advice)
 
 
 def _solve(problem: Problem) -> Model:

@@ -20,8 +20,10 @@ from xvariography.plan.plan import Plan
 from xvariography.plan.reading.pairing import pair_for, source_for
 from xvariography.plan.reading.request import as_field
 from xvariography.plan.run import predict
+from xvariography.runtime.capacity import refusing_vast_arrays
 
 
+@refusing_vast_arrays()
 def krige(
     data: Data,
     variable: Hashable | list[Hashable] | None = None,
@@ -125,6 +127,7 @@ def krige(
     return _dataset(plan, read_off(predict(plan), chosen))
 
 
+@refusing_vast_arrays()
 def interpolate_na(
     data: Data,
     variable: Hashable | list[Hashable] | None = None,

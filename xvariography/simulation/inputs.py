@@ -67,6 +67,8 @@ def stand_in(
             attrs["units"] = options.model.value_units
     shape = tuple(sizes.values())
     lazy = options.chunks is not None or any(v.chunks is not None for v in dataset.variables.values())
+    if not lazy:
+        check_memory("The grid", sizes, 8, "Choose a coarser one, or pass chunks='auto'.")
     ones = xr.Variable(tuple(sizes), da.ones(shape) if lazy else np.ones(shape), attrs | {STAND_IN: 1})
     return dataset.assign({name: ones}), name
 

@@ -30,6 +30,7 @@ from xvariography.simulation.inputs import check_options, check_without_values, 
 from xvariography.simulation.marginals import unconditional_options
 
 
+@refusing_vast_arrays()
 def simulate(
     data: Data | Mapping[str, Any],
     variable: Hashable | None = None,
@@ -121,7 +122,7 @@ def _read(
         data, variable = positions
         check_without_values(positions[1], options, conditional)
         options = replace(options, mean=0.0) if options.mean is None else options
-    source = source_for(cast(Data, data), variable, options, quiet=to is not None)
+    source = source_for(cast(Data, data), variable, options, quiet=to is not None, searched=conditional)
     if not conditional:
         refuse_secondary(source, "With conditional=False, simulate")
     source, target = (source, own_target(source)) if to is None else pair_for(source, to, options, areas=True)

@@ -21,6 +21,10 @@ from xvariography.engine.graph.chunking import Chunks
 from xvariography.engine.graph.reach import Reach, Region, as_index, compact_order
 from xvariography.engine.graph.regions import Regions
 from xvariography.geometry.observations import Layout
+from xvariography.io.workers import active_client
+from xvariography.runtime.capacity import check_memory
+
+_TASK_BYTES = 2_000  # of graph for each chunk. 3,300 to 4,900 were measured.
 
 
 class Mapper:
@@ -104,10 +108,16 @@ def compacted(setup: Setup, known: Known) -> Known:
 
 
 def chunk_regions(dims: Iterable[str], chunks: Chunks) -> Iterator[tuple[tuple[int, ...], Region]]:
-    """Each chunk's position and region."""
+    """Each chunk's position and region. Chunks that are too many or too large for memory are refused."""
+    cuts = dict(zip(dims, chunks, strict=True))
+    advice = "Give larger chunks, or split the target and make one call for each part."
+    check_memory("The result", {dim: len(cuts[dim]) for dim in cuts}, _TASK_BYTES, advice, "chunks")
+    if active_client() is None:  # A cluster's workers may have more memory.
+        advice = "Give smaller chunks, or chunks='auto'."
+        check_memory("A chunk of the result", {dim: max(cuts[dim]) for dim in cuts}, 8, advice)
     along = [
         list(enumerate((dim, (run,)) for run in pairwise([0, *accumulate(sizes)])))
-        for dim, sizes in zip(dims, chunks, strict=True)
+        for dim, sizes in cuts.items()
     ]
     return ((tuple(n for n, _ in parts), tuple(part for _, part in parts)) for parts in product(*along))
 

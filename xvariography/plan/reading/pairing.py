@@ -21,15 +21,34 @@ from xvariography.plan.reading.distant_targets import warn_if_distant
 from xvariography.plan.reading.dropped_axes import warn_of_dropped_axis
 from xvariography.plan.reading.secondary import read_secondary, with_secondary
 from xvariography.plan.stages.transforms import transformed
+from xvariography.runtime.capacity import SMALLER, check_memory
+
+_SITE_BYTES = 32  # for each coordinate. Listing the sites was measured to take 64 in a plane, 88 on a sphere.
 
 
-def source_for(data: Data, variable: Hashable | None, options: Options, *, quiet: bool = False) -> Source:
+def source_for(
+    data: Data, variable: Hashable | None, options: Options, *, quiet: bool = False, searched: bool = True
+) -> Source:
     """The source. Axes that a given model lacks drop out, so their dimensions become batches.
 
     `quiet` leaves the warnings about its coordinates to `pair_for`, which may drop further axes.
+    `searched` says that neighbours will be taken from it, so its sites must fit in memory.
     """
     refuse_several(variable)
-    return _with_secondary(_primary(data, variable, options, quiet), options)
+    source = _with_secondary(_primary(data, variable, options, quiet), options)
+    for each in (source, *source.secondary) if searched else ():
+        _check_sites(each)
+    return source
+
+
+def _check_sites(source: Source) -> None:
+    """Values may be lazy, but the search lists the positions of a whole map."""
+    layout = source.layout
+    axes = [axis for axis in layout.axes if len(axis.coordinates) > 1 or HORIZONTAL_ROLES & set(axis.roles)]
+    sizes = {dim: layout.sizes[dim] for axis in axes for dim in layout.dims_of(axis)}
+    advice = f"The search for neighbours holds every position, even of lazy values. {SMALLER}"
+    each = _SITE_BYTES * sum(len(axis.coordinates) for axis in axes)
+    check_memory(f"The map of {source.name!r}", sizes, each, advice, "positions")
 
 
 def refuse_several(variable: Any) -> None:
@@ -95,9 +114,14 @@ def _check_barrier(needed: Mapping[str, Any] | None, source: Source) -> None:
 def pair_for(
     source: Source, to: Data | Mapping[str, Any] | str, options: Options, *, areas: bool = False
 ) -> tuple[Source, Target]:
-    """The target, and the source without the axes that the target cannot supply. `areas` allows polygons."""
+    """The target, and the source without the axes that the target cannot supply.
+
+    `areas` allows polygons. Without it the target is a set of observations, which are compared in memory.
+    """
     places = grid_over(to, source) if isinstance(to, str) else with_period_bounds(to) if options.block else to
     paired, target = _paired(source, places, options, areas)
+    if not areas:
+        check_memory("The data set to predict", target.layout.sizes, 8, SMALLER)
     if source.secondary and paired is not source:  # its axes or its batch have changed
         paired = _with_secondary(paired, options)
     warn_if_distant(target)
