@@ -13,8 +13,10 @@ from xvariography.io.read.containers import UNNAMED, Data
 from xvariography.io.read.detection import candidates, choose_variable, measured_variables, spelled
 from xvariography.io.read.matching import target_dataset
 from xvariography.io.read.shores import STAND_IN
+from xvariography.io.read.source import rows_of
 from xvariography.plan.options import Options
 from xvariography.plan.stages.transforms import is_learned
+from xvariography.runtime.capacity import check_memory
 from xvariography.runtime.counts import checked_seed, whole_number
 
 _REFUSED = {
@@ -48,7 +50,7 @@ def stand_in(
     if isinstance(data, xr.DataArray):
         variable = data.name or variable or UNNAMED
         data = data.rename(variable)
-    dataset = target_dataset(data)
+    dataset = rows_of(target_dataset(data), variable)
     if variable is None:
         has_values = bool(measured_variables(dataset))
     else:
@@ -65,6 +67,8 @@ def stand_in(
             attrs["units"] = options.model.value_units
     shape = tuple(sizes.values())
     lazy = options.chunks is not None or any(v.chunks is not None for v in dataset.variables.values())
+    if not lazy:
+        check_memory("The grid", sizes, 8, "Choose a coarser one, or pass chunks='auto'.")
     ones = xr.Variable(tuple(sizes), da.ones(shape) if lazy else np.ones(shape), attrs | {STAND_IN: 1})
     return dataset.assign({name: ones}), name
 
