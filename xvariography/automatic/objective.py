@@ -22,7 +22,7 @@ _GAIN_EACH = 1e-3  # It must also gain this much per held-out value, which is 0.
 _PER_SITE = 8  # A site's record tells about as much of the map as this many values.
 # On hundreds of random crops, making any of these two or three times as strong moved the mean error by under
 # 1%.
-_RANGE_SPREAD = 1.0  # the standard deviation of a range's logarithm, about its start
+_RANGE_SPREAD = 0.6  # the standard deviation of a range's logarithm, about its start
 _RATIO_SPREAD = 0.7  # the same of an anisotropy's ratio, about 1
 _SHARE = 0.3  # the layers' shares of the variance have a Dirichlet prior, with 1 more than this for each
 _SMOOTHNESS = {

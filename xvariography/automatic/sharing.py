@@ -51,7 +51,7 @@ def sharing_for(model: Model, parts: list[Known], findings: Findings) -> Sharing
     The parts are on the scale that is kriged.
     """
     layout = parts[0].layout
-    method = Method(Neighborhood(DEFAULT_NEIGHBORS), roughness=True, sharing=Sharing())
+    method = Method(Neighborhood(DEFAULT_NEIGHBORS), roughness=True, sharing=Sharing(), bridges=True)
     generator = np.random.default_rng(2)
     setups = [set_up(part.layout, model._lower(layout.axes), method) for part in parts]
     if (tiling := setups[0].tiling) is None:

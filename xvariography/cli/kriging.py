@@ -78,6 +78,7 @@ def fill(**given: Any) -> None:
 @click.option("--folds", type=int, metavar="N", help="Deal what is left out into this many random folds.")
 @click.option("--against", multiple=True, metavar="PATH", help="Predict this second data set instead.")
 @click.option("--like", multiple=True, metavar="TARGET", help="Score as the map on this target, as in --to.")
+@options.to_crs
 @click.option(
     "--hide-secondary", is_flag=True, default=None, help="Hide the secondary values at a held-out place too."
 )

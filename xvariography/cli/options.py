@@ -120,7 +120,7 @@ piecewise = together(
     ),
 )
 
-to_crs = click.option("--to-crs", metavar="CODE", help="The reference system of the x and y of --to.")
+to_crs = click.option("--to-crs", metavar="CODE", help="The reference system of the target's x and y.")
 
 barrier = click.option(
     "--barrier",

@@ -50,7 +50,7 @@ def held_out_setup(
     layout: Layout, model: Model, neighbors: int = DEFAULT_NEIGHBORS, secondary: Sequence[Layout] = ()
 ) -> Setup:
     """The setup for kriging a source's own values, each without itself."""
-    method = Method(Neighborhood(neighbors), skip_own=True, roughness=True)
+    method = Method(Neighborhood(neighbors), skip_own=True, roughness=True, bridges=True)
     return set_up(layout, model._lower(layout.axes), method, (), secondary)
 
 

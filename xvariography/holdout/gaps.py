@@ -109,7 +109,7 @@ class Cutter:
             elif kind == "outage":
                 cells = self._valid_among(self._run(slice_), np.array([site]))
             else:
-                cells = self._valid_among(np.array([slice_]), np.arange(self._tree.n))
+                cells = self._valid_among(self._step(slice_), np.arange(self._tree.n))
             done += each
             yield cells, self._some(cells, each)
 
@@ -130,6 +130,14 @@ class Cutter:
             )
         )
         return np.ravel_multi_index(np.ix_(*index), self._shape).ravel()
+
+    def _step(self, slice_: int) -> np.ndarray:
+        """The slices at its place on one of the lines: a time at all levels, or a level at all times."""
+        line, index = (
+            self._generator.integers(len(self._shape)),
+            np.indices(self._shape).reshape(len(self._shape), -1),
+        )
+        return np.flatnonzero(index[line] == index[line, slice_])
 
     def _deepened(self, slice_: int) -> np.ndarray:
         """A cloud's slices: some clouds last, or go through several levels."""

@@ -13,7 +13,7 @@ from xvariography.automatic.scales import Latent
 from xvariography.distribution.predictive import Family
 from xvariography.distribution.stored import Distribution
 from xvariography.engine.core.arrays import Known
-from xvariography.engine.core.method import Sharing
+from xvariography.engine.core.method import Method, Sharing
 from xvariography.engine.graph.chunking import ChunksLike
 from xvariography.io.read.source import Source
 from xvariography.io.read.target import Target
@@ -77,6 +77,12 @@ class Plan:
         """The model on the scale that is kriged."""
         chosen = self.applied.chosen
         return self.model._scaled(chosen.factor) if chosen else self.model
+
+    @property
+    def method(self) -> Method:
+        """How each target is kriged from neighbours of its own."""
+        local, bridges = self.applied.calibration.local is not None, not self.left_out["bridges"]
+        return replace(self.request.method, roughness=local, bridges=bridges)
 
     @cached_property
     def fields(self) -> list[Known]:

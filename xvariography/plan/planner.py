@@ -85,7 +85,7 @@ class Planner:
         unsuited = self._unsuited(stored)
         self._check_directions(stored if not unsuited else None)
         if stored is None or unsuited:
-            stages = ("limits", "scale", "calibration", "wild values", "tiles", "record")
+            stages = ("limits", "scale", "calibration", "wild values", "bridges", "tiles", "record")
             return Distribution(limits or NO_LIMITS), dict.fromkeys(stages, unsuited)
         limits = limits or stored.limits
         # One wild value must not excuse the next.
@@ -94,6 +94,7 @@ class Planner:
             "scale": self._no_stored_scale(stored.chosen),
             "calibration": self._no_calibration(model),
             "wild values": screening,
+            "bridges": "",
             "tiles": self._no_tiles(model, stored),
             "record": self._no_record(model, stored),
         }

@@ -90,8 +90,7 @@ def _from_fields(plan: Plan, fields: list[Kriged]) -> Prediction:
 
 def by_lags(plan: Plan, known: Known, wanted: Wanted) -> Kriged:
     """One field as the engine kriges it, with the covariance or with that of each window."""
-    local = plan.applied.calibration.local is not None
-    method = replace(plan.request.method, roughness=local, tame=plan.applied.tame, sharing=plan.sharing)
+    method = replace(plan.method, tame=plan.applied.tame, sharing=plan.sharing)
     if plan.local and not plan.left_out["windows"]:
         return krige_windows(known, wanted, plan.local, method, plan.chunks)
     return krige_arrays(known, wanted, plan.covariance._lower(known.layout.axes), method, plan.chunks)

@@ -37,9 +37,8 @@ class Draws:
     def conditional(self) -> Any:
         """Values from the distributions that the plan predicts, as correlated as its kriging errors are."""
         plan, wanted, known = self.plan, self.plan.request.wanted, self.plan.fields[0]
-        model, method = plan.covariance._lower(known.layout.axes), plan.request.method
-        period, local = method.period and thinned(method.period, wanted), plan.applied.calibration.local
-        method = replace(method, period=period, roughness=local is not None)
+        model, method = plan.covariance._lower(known.layout.axes), plan.method
+        method = replace(method, period=method.period and thinned(method.period, wanted))
         scores, kriged = self._conditioned((known, wanted, model, method), _FIELD)
         tiles = dict(zip(wanted.layout.dims, scores.chunks[1:], strict=True))
         prediction = predict(replace(plan, chunks=None if self.chunks is None else tiles), kriged)

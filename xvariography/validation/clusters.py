@@ -34,5 +34,5 @@ def warn_if_clustered(layout: Layout, model: Model) -> None:
     if mapped > _FLATTERING**2 * left_out > 0:
         warn(
             "The sites are clustered, so these scores flatter a map: between the sites, expect errors about "
-            f"{np.sqrt(mapped / left_out):.1f} times as large. Pass like=, with the map's target, to score it."
+            f"{np.sqrt(mapped / left_out):.1f} times as large. To score the map, pass its target as like=."
         )

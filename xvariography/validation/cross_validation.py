@@ -30,7 +30,14 @@ from xvariography.validation.distances import Matcher
 from xvariography.validation.folds import LeaveOut, fold_numbers
 from xvariography.validation.record import with_held_out_record
 from xvariography.validation.scorecard import compared, scorecard
-from xvariography.validation.secondary import check_hiding, hiding, in_memory, secondary_folds, title_note
+from xvariography.validation.secondary import (
+    check_hiding,
+    hiding,
+    in_memory,
+    loaded,
+    secondary_folds,
+    title_note,
+)
 
 _TRANSFORM_FOLDS = 10  # Refitting the transforms for each held-out value is too slow, so it is done per fold.
 
@@ -113,11 +120,11 @@ def cross_validate(
             raise XVariographyError(
                 "like= chooses what is left out. Drop against, leave_out, folds and hide_secondary."
             )
-        source, chosen = source.with_values(source.array.values), replace(chosen, chunks=None)
+        source, chosen = loaded(source), replace(chosen, chunks=None)
         source, results, plan, observed = _like(source, like, chosen, seed)
         target = own_target(source)
     elif against is None:
-        source, chosen = source.with_values(source.array.values), replace(chosen, chunks=None)
+        source, chosen = loaded(source), replace(chosen, chunks=None)
         target, observed = own_target(source), source.values
         results, plan = _held_out(source, chosen, leave_out, folds, seed, hide_secondary)
     elif leave_out != "point" or folds is not None:

@@ -28,6 +28,7 @@ from xvariography.plan.planner import Purpose
 from xvariography.plan.reading.pairing import source_for
 from xvariography.plan.reading.request import as_field
 from xvariography.plan.run import predict
+from xvariography.validation.secondary import loaded
 
 _FALSE_ALARM = 0.02  # the chance of any outlier among values that follow the model
 _SUSPECT = 3.0  # the score from which a value is kept from vouching for others
@@ -82,7 +83,7 @@ def flag_outliers(
     ):
         raise XVariographyError(f"threshold must be a positive number, such as 4, but is {threshold!r}.")
     source = source_for(data, variable, chosen)
-    source = source.with_values(source.array.values)
+    source = loaded(source)
     screen = _Screen(source, chosen)
     threshold = threshold or float(-ndtri(_FALSE_ALARM / 2 / np.count_nonzero(screen.valid)))
     score, expected = screen.run(threshold)

@@ -11,6 +11,7 @@ from xvariography.io.cf.coordinates import listed
 from xvariography.io.read.source import Source
 from xvariography.models.base import Model
 from xvariography.models.coregionalized import Coregionalized
+from xvariography.runtime.capacity import SMALLER, check_memory
 from xvariography.secondary.nearest import NearestCells, cells_at
 from xvariography.secondary.variables import unused_by
 
@@ -38,9 +39,17 @@ def check_hiding(source: Source, model: Model | None, hide: Any, against: Any) -
         )
 
 
+def loaded(source: Source) -> Source:
+    """The variable with its values read, which is refused if they do not fit in memory."""
+    check_memory(
+        f"The variable {source.name!r}", source.layout.sizes, 4, f"Validation loads it whole. {SMALLER}"
+    )
+    return source.with_values(source.array.values)
+
+
 def in_memory(source: Source) -> Source:
     """The variable with its values read, unless they are very many."""
-    return source.with_values(source.array.values) if source.array.size <= _MOST_IN_MEMORY else source
+    return loaded(source) if source.array.size <= _MOST_IN_MEMORY else source
 
 
 def secondary_folds(source: Source, numbers: np.ndarray) -> list[np.ndarray]:

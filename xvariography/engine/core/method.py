@@ -112,6 +112,8 @@ class Method:
         The polygons that the targets are means over, if any.
     period
         Set if the polygons' means are also over some of the source's time steps.
+    bridges
+        In a record of stations, also take values from the times at which an idle station had some.
     sharing
         If set, targets share their neighbours in tiles wherever the source has those.
     """
@@ -127,6 +129,7 @@ class Method:
     skip_secondary: bool = False
     sharing: Sharing | None = None
     period: Period | None = None
+    bridges: bool = False
 
     @property
     def unites(self) -> bool:

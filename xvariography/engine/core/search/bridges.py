@@ -11,12 +11,14 @@ import numpy as np
 
 from xvariography._jit.decorators import compiled_inner
 
-MOST_BRIDGES = 6
+MOST_BRIDGES, MOST_CELLS = 6, 160
 BRIDGED = 48  # the nearest sites whose values in a bridge may be taken
 _ASKING = 24  # the nearest of those, which get a bridge if they are idle
 _REFERENCES = 8  # sites that are not idle, in each bridge
 _AT_HAND = 4  # steps each way, within which a search finds a station's values anyway
-MOST_CELLS = 160
+# Bridges take time. They are built if the idle sites count for as much as the nearest one. That of this rank
+# counts half.
+_HALF_RANK = 2.0
 
 
 class Bridges(NamedTuple):
@@ -64,20 +66,29 @@ def find_bridges(
     valid: np.ndarray, sites: np.ndarray, count: int, home: int, reach: int, out: np.ndarray
 ) -> int:
     """List the nearest slices in which the idle ones among the sites have values, and count them."""
-    found = 0
+    found, idle = 0, 0.0
     for i in range(min(count, _ASKING) if reach > _AT_HAND else 0):
         site = sites[i]
-        served = valid[home, site]
+        if valid[home, site]:
+            continue
+        slice_ = _nearest_with_value(valid, site, home, reach)
+        if slice_ < 0 or abs(slice_ - home) <= _AT_HAND:
+            continue
+        idle, served = idle + _HALF_RANK / (_HALF_RANK + i), found == len(out)
         for bridge in range(found):
             served = served or valid[out[bridge], site]
-        if served:
-            continue
-        for steps in range(1, min(reach, max(home, len(valid) - home)) + 1):
-            later = home + steps < len(valid) and valid[home + steps, site]
-            if later or (steps <= home and valid[home - steps, site]):
-                out[found] = home + steps if later else home - steps
-                found += steps > _AT_HAND
-                break
-        if found == len(out):
-            break
-    return found
+        if not served:
+            out[found] = slice_
+            found += 1
+    return found if idle >= 1 else 0
+
+
+@compiled_inner
+def _nearest_with_value(valid: np.ndarray, site: int, home: int, reach: int) -> int:
+    """The nearest slice in which a site has one, or -1."""
+    for steps in range(1, min(reach, max(home, len(valid) - home)) + 1):
+        if home + steps < len(valid) and valid[home + steps, site]:
+            return home + steps
+        if steps <= home and valid[home - steps, site]:
+            return home - steps
+    return -1

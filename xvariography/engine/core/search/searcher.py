@@ -202,20 +202,10 @@ def new_rules(setup: Setup, unknown_mean: bool) -> Rules:
 
 
 def _bridge_reach(setup: Setup) -> int:
-    """Bridges are for records of stations, under a model in which something lasts at a place."""
-    arrangement, neighborhood, model = setup.arrangement, setup.method.neighborhood, setup.model
-    if not (
-        len(arrangement.lines) == len(arrangement.site_dims) == 1
-        and neighborhood.informative
-        and neighborhood.most
-    ):
-        return 0
-    (line,), varying = (
-        arrangement.lines,
-        [
-            {d.axis for mixture in term for _, leaf in mixture for d in leaf.distances}
-            for _, term in model.terms
-        ],
+    """Bridges are for records of stations. They would pass a radius along the line."""
+    arrangement, neighborhood = setup.arrangement, setup.method.neighborhood
+    record = len(arrangement.lines) == len(arrangement.site_dims) == 1 and np.isinf(
+        arrangement.lines[0].radius
     )
-    lasting = any(axes and line.axis not in axes for axes in varying)
-    return line.reach if lasting and np.isinf(line.radius) else 0
+    wanted = setup.method.bridges and neighborhood.informative and neighborhood.most
+    return arrangement.lines[0].reach if record and wanted else 0
