@@ -173,7 +173,6 @@ def _chosen(
     observed, scores = trials[0].observed + (0.0 if mean is None else mean), []
     for tried, rival in zip(trials, [None, *rivals], strict=True):
         calibration = (rival or own).calibration
-        calibration = replace(calibration, doubt=0.0)  # It is for voids wider than those of the trials.
         level = 0.0 if mean is None else Latent(rival).level(mean)
         family = calibration.family(rival.scale if rival else Identity(), own.limits)
         scores.append(scores_of(stated(tried, calibration, family, level), observed))

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import combinations
 from operator import add
+from typing import NamedTuple
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from xvariography.models.kernels import Nugget, nest
 # The longest practical range, in extents of the data. A longer one would carry a slope far beyond them, and
 # give errors there of many times their spread.
 _FARTHEST = 2.0
+_ALONG_LINES = {"fine": 0.3, "middle": 2.0, "broad": 5.0, "cyclic": 0.3}  # times the usual start of a range
 
 
 def slot_name(axis: str, layer: str) -> str:
@@ -40,51 +42,66 @@ def axis_and_layer(slot: str) -> tuple[str, str]:
     return axis, layer
 
 
+class Span(NamedTuple):
+    """The lags that the sites show along an axis: from the usual one between neighbours, to their extent."""
+
+    near: float
+    extent: float
+
+    def practical_range(self, layer: str) -> float:
+        """The one that is expected of a layer. The three that are not cyclic lie evenly on a log scale."""
+        broad = 0.8 * self.extent
+        fine = min(self.near, broad / 6)
+        return {"broad": broad, "middle": float(np.sqrt(fine * broad))}.get(layer, fine)
+
+
 class LayeredTemplate(Template):
     """A template whose options list the kernels layer by layer, with the axes in order in each.
 
-    `extents` has those of the data along the axes on which no range is to reach far beyond them.
+    `spans` has those of the axes along which sites lie. Along the others, no practical range exceeds
+    `slowest`.
     """
 
     def __init__(
-        self, options: Specification, scales: Scales, floor: float, extents: Mapping[str, float]
+        self,
+        options: Specification,
+        scales: Scales,
+        floor: float,
+        spans: Mapping[str, Span],
+        slowest: float = np.inf,
     ) -> None:
-        self.extents = extents
+        self.spans, self.slowest = spans, slowest
         super().__init__(options, scales, floor)
 
     def _family(self) -> Parameterization:
         slots = {}
         for slot, [kernel] in self.options.kernels.items():
             axis, layer = axis_and_layer(slot)
-            jumps = axis in self.scales.aligned and kernel != "periodic" and layer != "broad"
+            span = self.spans.get(axis)
+            jumps = axis in self.scales.aligned and kernel != "periodic" and not (span and layer == "broad")
             nugget = [Component(f"{slot}.nugget", (axis,))] if jumps else []
-            extent = self.extents.get(axis, np.inf)
             slots[slot] = [
                 *nugget,
-                _Structure(f"{slot}.sill", (axis,), slot, kernel, 0, 1, "euclidean", extent),
+                _Structure(f"{slot}.sill", (axis,), slot, kernel, 0, 1, "euclidean", span, self.slowest),
             ]
         return Layers(self.options, slots)
 
 
 @dataclass(frozen=True)
 class _Structure(Ranged):
-    extent: float
+    span: Span | None
+    slowest: float
 
     def parameters(self, options: Specification, scales: Scales) -> list[Parameter]:
         length, *others = super().parameters(options, scales)
         axis, layer = axis_and_layer(self.slot)
-        across = length.unit * self.extent / scales.longest[axis]  # its practical range is the extent
-        start, upper = (
-            length.start * (2.0 if layer == "middle" else 0.3),
-            min(length.upper, _FARTHEST * across),
-        )
-        if layer in ("local", "cyclic") and axis == options.axis_names[0]:
-            start = 4 * length.lower  # the other layers can mimic what is broad, cycles too
-        elif layer == "broad" and np.isfinite(across):
-            start, upper = 0.8 * across, _FARTHEST * across
-        elif layer == "broad":
-            start = 3 * length.unit
-        upper = max(upper, 2 * length.lower)
+        start, upper = length.start * _ALONG_LINES[layer], length.upper
+        per_practical = length.unit / scales.longest[axis]
+        if self.span:
+            start = per_practical * self.span.practical_range(layer)
+            upper = max(per_practical * _FARTHEST * self.span.extent, 2 * length.lower)
+        elif self.kernel != "periodic":
+            upper = max(min(upper, per_practical * self.slowest), 2 * length.lower)
         return [replace(length, start=min(max(start, length.lower), upper), upper=upper), *others]
 
 

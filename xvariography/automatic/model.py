@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xvariography.automatic.layers import axis_and_layer, slot_name
+from xvariography.automatic.layers import Span, axis_and_layer, slot_name
 from xvariography.automatic.objective import Objective
 from xvariography.automatic.start import extent_of, first_guess
 from xvariography.empirical.direction import regional_center
@@ -35,6 +35,7 @@ _KERNELS = ("exponential", "matern32", "matern52", "gaussian")  # from rough to 
 _FEW = 30  # values
 _SEARCH, _FINISH = (1_000, 24), (4_000, 32)  # held-out values, and the neighbours of each
 _PLENTY = 8_000  # values, from which the same held-out ones serve the fit and the trials
+_STEPS = 24  # of a record, over which a correlation may always fall off
 _OVERVIEW_SHARE = 0.08  # further held-out values from each overview
 _KERNEL_GAIN, _ANISOTROPY_GAIN = 0.5, 2.0  # in the objective, for which the model changes its form
 
@@ -79,7 +80,7 @@ def fit_covariance(
 
     finish = 2 * _FINISH[0] if _is_cheap(arrangement) else _FINISH[0]
     plenty = count > _PLENTY
-    extents = {axis.name: extent_of(layout, axis.name) for axis in arrangement.site_axes}
+    variance = float(np.nanvar(np.concatenate([part.values for part in parts], axis=None), dtype=np.float64))
 
     def held_out(model: Model, size: int, most: int, searched: int) -> list[Holdouts]:
         """Those of the parts, and then those of each overview."""
@@ -95,12 +96,15 @@ def fit_covariance(
         lines = len(arrangement.lines)
         scales = scales or Likelihood(held[0].sets, lines=lines).scales
         likelihood = Likelihood(joined(held).sets, plane, scales, lines)
-        return Objective(likelihood, extents, count, arrangement.site_count)
+        return Objective(
+            likelihood, spans, count, arrangement.site_count, variance, _slowest(layout, arrangement)
+        )
 
-    rough = list(extents) if jumps else []
+    rough = [axis.name for axis in arrangement.site_axes] if jumps else []
     with single_threaded():
         options = _first_options(layout, arrangement, rough, known_mean=not parts[0].drift)
         held = held_out(guess, *_SEARCH, _SEARCH[1])
+        spans = {axis.name: _span(held[0], layout, axis) for axis in arrangement.site_axes}
         options = replace(options, noise=held[0].noise)
         best = objective(held).descend(options, None, 15)
         searched = held_out(best.template.model(best.x), *_SEARCH, _SEARCH[1])
@@ -123,8 +127,26 @@ def fit_covariance(
     return FittedCovariance(model._scaled(further), widening * further, held[0].cells if plenty else None)
 
 
+def _span(held: Holdouts, layout: Layout, axis: Axis) -> Span:
+    points, extent = axis.plain.embed(held.columns[axis.name]), extent_of(layout, axis.name)
+    lags = np.linalg.norm(points[:, :-1] - points[:, -1:], axis=-1)
+    return Span(float(np.quantile(lags[lags > 0], 0.25)) if lags.any() else extent, extent)
+
+
+def _slowest(layout: Layout, arrangement: Arrangement) -> float:
+    """In a record of stations, what changes more slowly than over a quarter of it is taken to last.
+
+    The data can hardly tell the two apart, and a drift would pass a change of the network off as one of the
+    field.
+    """
+    if len(arrangement.site_dims) != 1 or len(arrangement.lines) != 1:
+        return np.inf
+    line = arrangement.lines[0]
+    return extent_of(layout, line.axis.name) * max(0.25, _STEPS / layout.sizes[line.dim])
+
+
 def _is_cheap(arrangement: Arrangement) -> bool:
-    """Stations by time have so few distinct lags that a richer fit to more values costs little."""
+    """Stations by time have so few distinct lags that a fit to more values costs little."""
     return len(arrangement.site_dims) == len(arrangement.site_axes) == len(arrangement.lines) == 1
 
 
@@ -133,12 +155,9 @@ def _first_options(
 ) -> Specification:
     """`rough` names the axes that get exponential kernels."""
     axes, cycles = arrangement.axes, natural_cycle(layout)
-    layers = {"middle": "matern32", "fine": "matern32"}
-    if not _is_cheap(arrangement):
-        layers["broad"] = "matern32"
-    elif not cycles:  # A station's neighbours span most of its network, so the middle layer is broad already.
-        layers["local"] = "exponential"
-    kernels = {slot_name(axis.name, layer): (kernel,) for layer, kernel in layers.items() for axis in axes}
+    kernels = {
+        slot_name(axis.name, layer): ("matern32",) for layer in ("middle", "fine", "broad") for axis in axes
+    }
     limits = {}
     for name, period in cycles.items():
         kernels |= {
@@ -162,7 +181,7 @@ def _choose_kernels(score: Objective, best: Minimum, rough: list[str]) -> Minimu
     candidates = best.template.options.candidates
     for slot, [kernel] in reversed(list(best.template.options.kernels.items())):
         axis, layer = axis_and_layer(slot)
-        if kernel not in candidates or axis in rough or (layer == "broad" and axis not in score.extents):
+        if kernel not in candidates or axis in rough or (layer == "broad" and axis not in score.spans):
             continue
         rank, before = candidates.index(kernel), best
         for others in (candidates[rank + 1 :], candidates[:rank][::-1]):

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from xvariography.automatic.layers import LayeredTemplate, Layers, axis_and_layer
+from xvariography.automatic.layers import LayeredTemplate, Layers, Span, axis_and_layer
 from xvariography.fitting.form.specification import Specification
 from xvariography.fitting.form.template import Template
 from xvariography.fitting.likelihood.conditional import Likelihood
@@ -24,6 +24,7 @@ _PER_SITE = 8  # A site's record tells about as much of the map as this many val
 # 1%.
 _RANGE_SPREAD = 0.6  # the standard deviation of a range's logarithm, about its start
 _RATIO_SPREAD = 0.7  # the same of an anisotropy's ratio, about 1
+_LARGEST, _SIZE_SPREAD = 4.0, 0.3  # a term's variance over that of the values, and the same of any excess
 _SHARE = 0.3  # the layers' shares of the variance have a Dirichlet prior, with 1 more than this for each
 _SMOOTHNESS = {
     "matern32": 1.0,
@@ -34,21 +35,28 @@ _SMOOTHNESS = {
 
 @dataclass(frozen=True, eq=False)
 class Objective:
-    """For a source with `count` values at so many `sites`, whose axes have these `extents`."""
+    """For a source with `count` values at so many `sites`, which have this `variance`.
+
+    `spans` and `slowest` are as in `LayeredTemplate`.
+    """
 
     likelihood: Likelihood
-    extents: Mapping[str, float]
+    spans: Mapping[str, Span]
     count: int
     sites: int
+    variance: float
+    slowest: float
 
     def repeats(self, axis: str) -> float:
         """How many held-out values say as much about an axis as one independent value."""
-        worth = min(self.count, _PER_SITE * self.sites) if axis in self.extents else self.count
+        worth = min(self.count, _PER_SITE * self.sites) if axis in self.spans else self.count
         return max(self.likelihood.size / worth, 1.0)
 
     def template(self, options: Specification) -> LayeredTemplate:
         """The model to fit."""
-        return LayeredTemplate(options, self.likelihood.scales, self.likelihood.floor, self.extents)
+        return LayeredTemplate(
+            options, self.likelihood.scales, self.likelihood.floor, self.spans, self.slowest
+        )
 
     def __call__(self, template: Template, x: np.ndarray) -> Quadratic:
         return _sum(self.likelihood(template, x), self._prior(template, x))
@@ -74,13 +82,13 @@ class Objective:
         return float(np.trace(np.linalg.solve(whole * scale + 1e-6 * np.eye(len(own)), own * scale)))
 
     def _prior(self, template: Template, x: np.ndarray) -> Quadratic:
-        return _sum(self._of_shapes(template, x), self._of_shares(template, x))
+        return _sum(self._of_shapes(template, x), self._of_shares(template, x), self._of_sizes(template, x))
 
     def _of_shapes(self, template: Template, x: np.ndarray) -> Quadratic:
         """Normal in the logarithms of ranges and ratios, plus a constant for the kernels."""
         centers, pulls, constant = template.space.start.copy(), np.zeros(len(x)), 0.0
         for slot, [kernel] in template.options.kernels.items():
-            if (axis := axis_and_layer(slot)[0]) in self.extents:
+            if (axis := axis_and_layer(slot)[0]) in self.spans:
                 constant += self.repeats(axis) * _SMOOTHNESS.get(kernel, 0.0)
         for number, name in enumerate(template.space.names):
             owner, _, kind = name.rpartition(".")
@@ -90,6 +98,16 @@ class Objective:
                 centers[number], pulls[number] = 0.0, self.repeats(owner) / _RATIO_SPREAD**2
         gradient = pulls * (x - centers)
         return Quadratic(float(constant + gradient @ (x - centers) / 2), gradient, np.diag(pulls))
+
+    def _of_sizes(self, template: Template, x: np.ndarray) -> Quadratic:
+        """Normal in the logarithm of a term's variance, where that is far above the variance of the values."""
+        weights = np.array([p.kind == "variance" and np.isinf(p.upper) for p in template.space.free])
+        largest = _LARGEST * self.variance / template.scales.variance
+        sizes = np.where(weights, np.maximum(x, largest), largest)
+        excess, pull = np.log(sizes / largest), self.repeats("") / _SIZE_SPREAD**2
+        return Quadratic(
+            float(pull * excess @ excess / 2), pull * excess / sizes, np.diag(pull * (excess > 0) / sizes**2)
+        )
 
     def _of_shares(self, template: Template, x: np.ndarray) -> Quadratic:
         """−Σ log(share) over the layers, which lets none vanish unless the data insist."""
@@ -105,5 +123,5 @@ class Objective:
         )
 
 
-def _sum(one: Quadratic, other: Quadratic) -> Quadratic:
-    return Quadratic(one.value + other.value, one.gradient + other.gradient, one.hessian + other.hessian)
+def _sum(*terms: Quadratic) -> Quadratic:
+    return Quadratic._make(sum(parts) for parts in zip(*terms, strict=True))

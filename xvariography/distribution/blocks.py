@@ -55,7 +55,7 @@ class Matched:
     @classmethod
     def like(cls, family: Family) -> "Matched":
         """For blocks whose nodes have this family."""
-        return cls(replace(family, least_chance=_LEAST_CHANCE, spread=np.inf))
+        return cls(replace(family, least_chance=_LEAST_CHANCE, void_chance=0.0))
 
     def __call__(self, variance: np.ndarray, rows: Any, *means: np.ndarray) -> np.ndarray:
         """From the blocks' kriging variance, and the means of the `Summands` over their nodes."""

@@ -8,9 +8,10 @@ from scipy.optimize import minimize
 from scipy.special import expit, logit
 
 from xvariography.distribution.local_variance import Bounds, LocalVariance
-from xvariography.distribution.predictive import CHANCE_IN_VOIDS, Family, Predictive
+from xvariography.distribution.predictive import Family, Predictive
 from xvariography.distribution.tails import Tails
 
+MOST_CHANCE = 0.3  # of a value off a limit, where kriging puts the mean at that limit
 _STRAY = 1e-3  # the share of values that may lie anywhere, so that none of them decides the fit
 _HEAVIEST = 0.8
 _LEAST_GAIN = 0.01  # of the log score per value. Less does not show in any interval.
@@ -112,7 +113,7 @@ def _maximize(
 
     start = np.zeros(2 + design.shape[1])
     start[:3] = heaviest / 2, logit(family.least_chance), np.log(trials.mean_square + 1e-12)
-    bounds = [(0.0, heaviest), (logit(1e-3), logit(CHANCE_IN_VOIDS)), *limits]
+    bounds = [(0.0, heaviest), (logit(1e-3), logit(MOST_CHANCE)), *limits]
     best = minimize(objective, start, jac=True, method="L-BFGS-B", bounds=bounds, options={"ftol": 1e-6})
     return float(best.fun), shaped(best.x), best.x[2:]
 

@@ -20,8 +20,6 @@ from xvariography.transforms.scales import Identity, Scale
 Limits = tuple[float, float]
 NO_LIMITS: Limits = (-np.inf, np.inf)
 
-CHANCE_IN_VOIDS = 0.3  # of a value off a limit, if all the distant neighbours are at it
-
 _NEWTON_STEPS = 8
 _FARTHEST = 30.0  # standard deviations, which stand in for an open end
 _CRPS_SCORES = np.linspace(-4.5, 4.5, 121)
@@ -37,9 +35,9 @@ class Family:
         In the data's units.
     least_chance
         The chance of a value off a limit where kriging puts the mean at that limit, or beyond it.
-    spread
-        The variance of the values on the scale. As an error nears it, that chance rises: neighbours at a
-        limit say little of a place that is far from them.
+    spread, void_chance
+        The variance of the values on the scale, and what that chance rises to as an error nears it.
+        Neighbours at a limit say little of a place that is far from them.
     """
 
     scale: Scale = field(default_factory=Identity)
@@ -47,6 +45,7 @@ class Family:
     tails: Tails = field(default_factory=Tails)
     least_chance: float = 0.05
     spread: float = np.inf
+    void_chance: float = 0.0
 
     @property
     def is_normal(self) -> bool:
@@ -103,7 +102,9 @@ class Predictive:
         inside = np.maximum(np.where(at_low, kriged - low, high - kriged) / error, 1e-12)
         shift = _shift_between(tails, inside, (high - low) / error)
         least, void = self.family.least_chance, np.minimum(error**2 / self.family.spread, 1)
-        shift = np.maximum(shift, tails.from_normal(ndtri(least + (CHANCE_IN_VOIDS - least) * void)))
+        shift = np.maximum(
+            shift, tails.from_normal(ndtri(least + max(self.family.void_chance - least, 0) * void))
+        )
         center[near] = np.where(at_low, low + shift * error, high - shift * error)
         return center
 

@@ -26,11 +26,13 @@ class Calibration:
     ----------
     lean
         Moves each distribution by so many standard errors, so that held-out values keep their total.
-    spread
-        The variance of the values. A target whose kriging variance nears it lies in a void.
+    spread, void_chance
+        As in `Family`. A target whose kriging variance nears the spread lies in a void.
+    usual
+        The median kriging variance of held-out values, over the spread.
     doubt
-        The share by which a variance of that size grows. The data hold only a few of their broadest patterns,
-        so they may understate those.
+        A variance grows by about this share in a void, and not at all in a usual gap. The data hold only a
+        few of their broadest patterns, so they may understate those.
     """
 
     heaviness: float = 0.0
@@ -38,14 +40,15 @@ class Calibration:
     local: LocalVariance | None = None
     lean: float = 0.0
     spread: float | None = None
+    void_chance: float = 0.0
+    usual: float = 0.0
     doubt: float = 0.0
 
     def family(self, scale: Scale, limits: Limits) -> Family:
         """The family of distributions. A chosen scale has a lower limit of its own."""
         low = max(limits[0], scale.lowest) if isinstance(scale, Shifted) else limits[0]
-        return Family(
-            scale, (low, limits[1]), Tails(self.heaviness), self.least_chance, self.spread or np.inf
-        )
+        shape = (Tails(self.heaviness), self.least_chance, self.spread or np.inf, self.void_chance)
+        return Family(scale, (low, limits[1]), *shape)
 
     def stated(self, scale: Scale, kriged: Any, variance: Any, roughness: Any) -> tuple[Any, Any]:
         """The location to state, and the factor on the kriging variance. The arrays may be lazy."""
@@ -56,7 +59,8 @@ class Calibration:
             kriged = kriged + self.lean * np.sqrt(variance * factor)
         if not self.doubt:
             return kriged, factor
-        wider = factor * (1 + self.doubt * np.sqrt(np.minimum(share, 1)) / np.maximum(share, 1))
+        beyond = np.maximum(np.sqrt(np.minimum(share, 1)) - self.usual**0.5, 0)
+        wider = factor * (1 + self.doubt * beyond / np.maximum(share, 1))
         if isinstance(scale, Shifted):  # Doubt is no reason to expect more.
             kriged = scale.recentered(kriged, variance * factor, variance * wider)
         return kriged, wider

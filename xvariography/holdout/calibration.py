@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from xvariography.distribution.learning import Trials, learn
+from xvariography.distribution.learning import MOST_CHANCE, Trials, learn
 from xvariography.distribution.predictive import NO_LIMITS, Family, Predictive
 from xvariography.distribution.stored import Calibration
 from xvariography.distribution.tails import Tails
@@ -41,10 +41,15 @@ def calibrate(
 
     `linear` is the same trials kriged in the data's own units, if the means are to keep its total.
     """
-    spread = float(np.var(trials.observed))
-    family, local, gain = learn(trials, replace(family, spread=spread or np.inf), by_level)
-    local = local and local.times(widening)
-    calibration = Calibration(family.tails.heaviness, family.least_chance, local, spread=spread or None)
+    spread = float(np.var(trials.observed)) or None
+    low, high = Predictive(family, trials.kriged, trials.variance).ends
+    # Half the usual chance to be off the fuller limit, since even distant neighbours tell something.
+    chance = min(float(min(np.mean(trials.observed > low), np.mean(trials.observed < high))) / 2, MOST_CHANCE)
+    family, local, gain = learn(
+        trials, replace(family, spread=spread or np.inf, void_chance=chance), by_level
+    )
+    local, usual = local and local.times(widening), float(np.median(trials.variance)) / (spread or np.inf)
+    calibration = Calibration(family.tails.heaviness, family.least_chance, local, 0.0, spread, chance, usual)
     if linear is None or family.limits == NO_LIMITS:
         return calibration, gain
     predictive = stated(trials, calibration, calibration.family(family.scale, family.limits))
