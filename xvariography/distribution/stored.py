@@ -29,7 +29,7 @@ class Calibration:
     spread, void_chance
         As in `Family`. A target whose kriging variance nears the spread lies in a void.
     usual
-        The median kriging variance of held-out values, over the spread.
+        The lower quartile of the held-out values' kriging variances, over the spread.
     doubt
         A variance grows by about this share in a void, and not at all in a usual gap. The data hold only a
         few of their broadest patterns, so they may understate those.

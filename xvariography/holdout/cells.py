@@ -49,8 +49,11 @@ class Held:
 def held_out_setup(
     layout: Layout, model: Model, neighbors: int = DEFAULT_NEIGHBORS, secondary: Sequence[Layout] = ()
 ) -> Setup:
-    """The setup for kriging a source's own values, each without itself."""
-    method = Method(Neighborhood(neighbors), skip_own=True, roughness=True, bridges=True)
+    """The setup for kriging a source's own values, each without itself.
+
+    It has no bridges. Stations seldom open at random places, so a running one is no fair test of those.
+    """
+    method = Method(Neighborhood(neighbors), skip_own=True, roughness=True)
     return set_up(layout, model._lower(layout.axes), method, (), secondary)
 
 
