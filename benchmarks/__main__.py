@@ -6,6 +6,8 @@ import sys
 
 NAMES = (
     "accuracy",
+    "real_data",
+    "sweep",
     "variogram_path",
     "cokriging",
     "defaults",

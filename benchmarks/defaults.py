@@ -4,40 +4,24 @@ Run ``python -m benchmarks.defaults [--quick]``. The first release is taken from
 from PyPI. Either is left out if it is not there.
 """
 
-import os
-import subprocess
 import sys
-import tarfile
 import tempfile
 from collections.abc import Iterator
-from io import BytesIO
 from pathlib import Path
 
 from benchmarks import arithmetic, cloudy
 from benchmarks.default_work import WORK, Work, filling, measure, scores
 from benchmarks.peers import peer
+from benchmarks.releases import ROOT, output, unpack
 from benchmarks.timing import duration
 
 FIRST_RELEASE = "3cd2209"
-_ROOT = Path(__file__).parents[1]
-
-
-def _first_release(folder: Path) -> bool:
-    """Unpack its package into a folder, if the history has it."""
-    command = ["git", "-C", str(_ROOT), "archive", FIRST_RELEASE, "xvariography"]
-    try:
-        archive = subprocess.run(command, check=True, capture_output=True).stdout
-    except (OSError, subprocess.CalledProcessError):
-        return False
-    with tarfile.open(fileobj=BytesIO(archive)) as files:
-        files.extractall(folder, filter="data")
-    return True
 
 
 def _measured(name: str, package: Path, quick: bool) -> list[float]:
-    command = [sys.executable, "-P", "-m", "benchmarks.default_work", name, *["--quick"] * quick]
-    paths = {"PYTHONPATH": os.pathsep.join([str(package), str(_ROOT)]), "XVARIOGRAPHY_QUIET": "1"}
-    return [float(word) for word in subprocess.check_output(command, env=os.environ | paths).split()]
+    return [
+        float(word) for word in output(package, "benchmarks.default_work", name, *["--quick"] * quick).split()
+    ]
 
 
 def against_first_release(quick: bool) -> Iterator[str]:
@@ -45,9 +29,9 @@ def against_first_release(quick: bool) -> Iterator[str]:
     yield "| Work | Targets | Ours | Per target | First release | Ratio | RMSE | CRPS | From the limit |"
     yield "|---|" + "---:|" * 8
     with tempfile.TemporaryDirectory() as folder:
-        found = _first_release(Path(folder))
+        found = unpack(FIRST_RELEASE, Path(folder))
         for name, (label, make) in WORK.items():
-            work, (seconds, *ours) = make(quick), _measured(name, _ROOT, quick)
+            work, (seconds, *ours) = make(quick), _measured(name, ROOT, quick)
             compared = [""] * 4
             if found:
                 before, *theirs = _measured(name, Path(folder), quick)

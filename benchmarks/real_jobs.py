@@ -139,13 +139,12 @@ def measure(splits: list[Split]) -> dict[str, float]:
     """The scores of the defaults, pooled over the splits, and the seconds of processor time."""
     start = time.process_time()
     results = [xv.cross_validate(seen, against=held) for seen, held in splits]
-    table = np.array([[own.rmse**2, own.crps, own.coverage, own.bias] for own in results])
-    square, crps, coverage, bias = np.average(table, axis=0, weights=[own["count"] for own in results])
+    table = np.array([[own.rmse**2, own.crps, own.coverage] for own in results])
+    square, crps, coverage = np.average(table, axis=0, weights=[own["count"] for own in results])
     return {
         "rmse": square**0.5,
         "crps": crps,
         "coverage": coverage,
-        "bias": bias,
         "seconds": time.process_time() - start,
     }
 

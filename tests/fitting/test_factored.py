@@ -32,7 +32,7 @@ def test_errors_variances_and_their_derivatives_are_the_same(space, turned, cent
     ]
     kernels = {
         slot_name(a.name, n): (k,)
-        for n, own in enumerate(layers)
+        for n, own in zip(("middle", "fine", "cyclic"), layers, strict=True)
         for a, k in zip(sets.axes, own, strict=True)
     }
     plane = space if turned else None
@@ -40,14 +40,14 @@ def test_errors_variances_and_their_derivatives_are_the_same(space, turned, cent
         sets.axes,
         "general_product_sum",
         kernels,
-        limits={"time@2.range": (7, 7)},
+        limits={"time@cyclic.range": (7, 7)},
         anisotropic=plane,
         center=center,
     )
     whole, factored = Likelihood(sets, plane), Likelihood(sets, plane, lines=lines)
     assert factored.scales.aligned == whole.scales.aligned >= {"space", "height"}
     assert factored.scales.longest == pytest.approx(whole.scales.longest)
-    template = LayeredTemplate(options, whole.scales, whole.floor)
+    template = LayeredTemplate(options, whole.scales, whole.floor, {})
     x = template.space.start * generator.uniform(0.8, 1.2, len(template.space.start))
     for found, expected in zip(factored.residuals(template, x), whole.residuals(template, x), strict=True):
         np.testing.assert_allclose(found[:, 0], expected[:, 0], rtol=1e-7, atol=1e-9)

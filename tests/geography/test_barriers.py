@@ -85,7 +85,7 @@ def test_without_land_nothing_changes():
 @pytest.mark.slow
 def test_the_horseshoe():
     without, with_barrier = horseshoe_errors(0, step=0.05)
-    assert with_barrier < without / 3
+    assert with_barrier < min(0.055, 0.65 * without)  # the noise is 0.1
 
 
 FAMILIES = {

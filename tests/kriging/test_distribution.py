@@ -39,9 +39,10 @@ def test_rain_is_never_negative_and_its_chances_are_true(rain):
     assert result.v_quantile.dims == ("quantile", "station", "time") and result.threshold.units == "mm"
 
 
-def test_a_day_with_every_gauge_dry_is_dry(rain):
+def test_a_day_with_every_gauge_dry_is_likely_dry_but_not_certainly(rain):
     day = rain[2].isel(time=3)
-    assert not (day.v.any() or day.v_upper.any() or day.v_exceedance.any())
+    assert day.v.mean() < 0.02 * rain[1].mean() and day.v_standard_error.min() > 0
+    assert day.v_exceedance.min() > 0 and day.v_exceedance.sel(threshold=1).max() < 0.05
 
 
 @pytest.mark.slow
@@ -62,7 +63,7 @@ def test_realisations_have_the_kriged_distribution(rain):
     gauges, to, model = gauges[:, :4], truth[:6, :4], model_of(result)
     kriged = krige_at(gauges, to, model=model, exceedance=1)
     drawn = xv.simulate(gauges, to=places(to), model=model, realizations=400)
-    assert drawn.min() == 0 and drawn.max() > 1 and not drawn.isel(time=3).any()
+    assert drawn.min() == 0 and drawn.max() > 1 and (drawn.isel(time=3) > 0).mean() < 0.05
     assert abs((drawn > 1).mean("realization") - kriged.v_exceedance).max() < 0.09
     assert (abs(drawn.mean("realization") - kriged.v) <= 0.25 * kriged.v_standard_error).all()
     lazy = xv.simulate(gauges, to=places(to), model=model, realizations=3, chunks={"time": 3})

@@ -62,8 +62,7 @@ def test_neutral_keywords_keep_the_stages_and_the_error(name):
     for keywords in [*stored, {key: NEUTRAL[key] for key in IN_THE_FIT}]:
         result = xv.interpolate_na(data, where="everywhere", **keywords).compute()
         assert rmse(name, result) == pytest.approx(rmse(name, default), rel=0.01), [*keywords]
-        if name == "record" or "barrier" not in keywords:  # Tiles cannot go round land.
-            assert learned <= applied(result), [*keywords]
+        assert learned <= applied(result), [*keywords]
 
 
 @pytest.mark.parametrize(

@@ -36,6 +36,8 @@ _FEW = 30  # values
 _SEARCH, _FINISH = (1_000, 24), (4_000, 32)  # held-out values, and the neighbours of each
 _PLENTY = 8_000  # values, from which the same held-out ones serve the fit and the trials
 _STEPS = 24  # of a record, over which a correlation may always fall off
+_FEW_SITES = 12.0  # It adds a fifth to the variance of eight stations, which then cover 95%.
+_NOISE_GAIN = 4.0  # in the log score, for detail that could be measurement error
 _OVERVIEW_SHARE = 0.08  # further held-out values from each overview
 _KERNEL_GAIN, _ANISOTROPY_GAIN = 0.5, 2.0  # in the objective, for which the model changes its form
 
@@ -121,9 +123,10 @@ def fit_covariance(
         held = held_out(best.template.model(best.x), finish, _FINISH[1], searched_for)
         score = objective(held, options.anisotropic)
         best = score.descend(options, best, 10)
+        best = _without_noise(score, best) if options.noise else best
         model, widening = _calibrated(score, best, count, len(held[0].values))
     # The spread between sites is itself uncertain, however long their records are.
-    further = 1 + 1.5 / arrangement.site_count if arrangement.lines else 1.0
+    further = 1 + _FEW_SITES / arrangement.site_count**2 if arrangement.lines else 1.0
     return FittedCovariance(model._scaled(further), widening * further, held[0].cells if plenty else None)
 
 
@@ -205,6 +208,20 @@ def _orient(score: Objective, options: Specification, best: Minimum) -> Minimum:
     ]
     tried = [Minimum(template, x, score(template, x), False) for x in starts]
     return score.descend(options, min(tried, key=lambda solution: solution.value), 6)
+
+
+def _without_noise(score: Objective, best: Minimum) -> Minimum:
+    """Drop the nugget and the fine layer, if the measurement errors explain the values about as well.
+
+    A little of either cannot be told from large errors, but would swamp the error of the error-free field.
+    """
+    options = best.template.options
+    if 2 * options.noise < np.median(score.likelihood.residuals(best.template, best.x)[1][:, 0]):
+        return best
+    kernels = {slot: own for slot, own in options.kernels.items() if axis_and_layer(slot)[1] != "fine"}
+    plain = score.descend(replace(options, kernels=kernels, limits={**options.limits, "nugget": (0, 0)}), best, 10)
+    loss = score.likelihood(plain.template, plain.x).value - score.likelihood(best.template, best.x).value
+    return plain if loss < _NOISE_GAIN * score.repeats("") else best
 
 
 def _calibrated(score: Objective, best: Minimum, count: int, near: int) -> tuple[Model, float]:

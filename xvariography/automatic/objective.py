@@ -100,7 +100,7 @@ class Objective:
         return Quadratic(float(constant + gradient @ (x - centers) / 2), gradient, np.diag(pulls))
 
     def _of_sizes(self, template: Template, x: np.ndarray) -> Quadratic:
-        """Normal in the logarithm of a term's variance, where that is far above the variance of the values."""
+        """Normal in the logarithm of a term's variance, where that is far above the values' own."""
         weights = np.array([p.kind == "variance" and np.isinf(p.upper) for p in template.space.free])
         largest = _LARGEST * self.variance / template.scales.variance
         sizes = np.where(weights, np.maximum(x, largest), largest)

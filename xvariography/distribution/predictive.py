@@ -101,7 +101,7 @@ class Predictive:
         at_low = kriged - low <= high - kriged
         inside = np.maximum(np.where(at_low, kriged - low, high - kriged) / error, 1e-12)
         shift = _shift_between(tails, inside, (high - low) / error)
-        least, void = self.family.least_chance, np.minimum(error**2 / self.family.spread, 1)
+        least, void = self.family.least_chance, np.minimum(error**2 / self.family.spread, 1) ** 2
         shift = np.maximum(
             shift, tails.from_normal(ndtri(least + max(self.family.void_chance - least, 0) * void))
         )

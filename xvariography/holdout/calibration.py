@@ -48,7 +48,8 @@ def calibrate(
     family, local, gain = learn(
         trials, replace(family, spread=spread or np.inf, void_chance=chance), by_level
     )
-    local, usual = local and local.times(widening), float(np.quantile(trials.variance, 0.25)) / (spread or np.inf)
+    usual = float(np.quantile(trials.variance, 0.25)) / (spread or np.inf)
+    local = local and local.times(widening)
     calibration = Calibration(family.tails.heaviness, family.least_chance, local, 0.0, spread, chance, usual)
     if linear is None or family.limits == NO_LIMITS:
         return calibration, gain
