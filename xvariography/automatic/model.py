@@ -38,6 +38,7 @@ _PLENTY = 8_000  # values, from which the same held-out ones serve the fit and t
 _STEPS = 24  # of a record, over which a correlation may always fall off
 _FEW_SITES = 12.0  # It adds a fifth to the variance of eight stations, which then cover 95%.
 _NOISE_GAIN = 4.0  # in the log score, for detail that could be measurement error
+_FINEST = 0.03  # of the extent: the least range that is expected along a further axis of the sites
 _OVERVIEW_SHARE = 0.08  # further held-out values from each overview
 _KERNEL_GAIN, _ANISOTROPY_GAIN = 0.5, 2.0  # in the objective, for which the model changes its form
 
@@ -133,7 +134,9 @@ def fit_covariance(
 def _span(held: Holdouts, layout: Layout, axis: Axis) -> Span:
     points, extent = axis.plain.embed(held.columns[axis.name]), extent_of(layout, axis.name)
     lags = np.linalg.norm(points[:, :-1] - points[:, -1:], axis=-1)
-    return Span(float(np.quantile(lags[lags > 0], 0.25)) if lags.any() else extent, extent)
+    near = float(np.quantile(lags[lags > 0], 0.25)) if lags.any() else extent
+    # Along a track, neighbours are seconds apart, which says nothing of the scales in time.
+    return Span(near if axis == layout.axes[0] else max(near, _FINEST * extent), extent)
 
 
 def _slowest(layout: Layout, arrangement: Arrangement) -> float:
@@ -219,7 +222,9 @@ def _without_noise(score: Objective, best: Minimum) -> Minimum:
     if 2 * options.noise < np.median(score.likelihood.residuals(best.template, best.x)[1][:, 0]):
         return best
     kernels = {slot: own for slot, own in options.kernels.items() if axis_and_layer(slot)[1] != "fine"}
-    plain = score.descend(replace(options, kernels=kernels, limits={**options.limits, "nugget": (0, 0)}), best, 10)
+    plain = score.descend(
+        replace(options, kernels=kernels, limits={**options.limits, "nugget": (0, 0)}), best, 10
+    )
     loss = score.likelihood(plain.template, plain.x).value - score.likelihood(best.template, best.x).value
     return plain if loss < _NOISE_GAIN * score.repeats("") else best
 

@@ -38,7 +38,7 @@ _MOST_TRIALS = 6_000
 _FEW_PARTS = 3  # so few leave no room for the other variables' scales, so shorter and longer ones are added
 _ENOUGH = 100  # values for a secondary variable to get a model of its own
 _MOST_TRUST = 20.0
-_SHRINKAGES = (0.5, 4.0, 30.0)
+_SHRINKAGES = (0.1, 0.5, 4.0, 30.0)
 _WORTH_COKRIGING = 2.0  # the gain in validated score that chance seldom gives
 _NEGLIGIBLE = 0.3  # the loss of score for which a part is dropped
 

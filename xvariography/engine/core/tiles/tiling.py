@@ -111,7 +111,11 @@ class Tiling:
 def tiling_for(layout: Layout, arrangement: Arrangement) -> Tiling | None:
     """The tiles of a grid with straight rows and columns, or of a network's record. Others have none."""
     axis, dims = arrangement.site_axes[0], arrangement.site_dims
-    if len(axis.coordinates) != 2 or (axis.barrier and axis.barrier.dimension) or len(arrangement.lines) > max(_ON_GRIDS):
+    if (
+        len(axis.coordinates) != 2
+        or (axis.barrier and axis.barrier.dimension)
+        or len(arrangement.lines) > max(_ON_GRIDS)
+    ):
         return None
     columns, lines = [layout.coordinates[name] for name in axis.coordinates], arrangement.lines
     straight, rulers = all(column.size == max(column.shape) for column in columns), []
