@@ -42,7 +42,7 @@ def test_rain_is_never_negative_and_its_chances_are_true(rain):
 def test_a_day_with_every_gauge_dry_is_likely_dry_but_not_certainly(rain):
     day = rain[2].isel(time=3)
     assert day.v.mean() < 0.02 * rain[1].mean() and day.v_standard_error.min() > 0
-    assert day.v_exceedance.min() > 0 and day.v_exceedance.sel(threshold=1).max() < 0.05
+    assert day.v_exceedance.min() > 0 and day.v_exceedance.sel(threshold=1).mean() < 0.02
 
 
 @pytest.mark.slow

@@ -119,6 +119,9 @@ def run(pair):
     """What becomes of a pair."""
     call = next((name for name in CALLS if name in pair), "krige")
     variable = ["v", "other"] if "two variables" in pair else "v"
+    data = WORLD.stations
+    if call == "interpolate_na":  # twice the gaps, since a few dozen say little about a coverage
+        data = data.assign(v=data.v.where(data.v.roll(time=7).notnull()))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
         try:
@@ -126,11 +129,11 @@ def run(pair):
             if "two variables" in pair:
                 keywords = for_two(keywords, call)
             draws = {"realizations": DRAWS} if call == "simulate" else {}
-            result = getattr(xv, call)(WORLD.stations, variable, **keywords, **draws).compute()
+            result = getattr(xv, call)(data, variable, **keywords, **draws).compute()
         except xv.XVariographyError as error:
             return Outcome(str(error))
     if call not in ("krige", "simulate"):
-        truth = truth.where(WORLD.stations.v.isnull() == (call == "interpolate_na"))
+        truth = truth.where(data.v.isnull() == (call == "interpolate_na"))
     scored = np.ravel(truth.notnull())
     mean, error, lower, upper, truth = (
         np.ravel(each.transpose(*truth.dims))[scored] for each in (*intervals(call, result), truth)

@@ -66,7 +66,7 @@ def learn(
 ) -> tuple[Family, LocalVariance | None, float]:
     """The family with fitted tails, the local variance, and their gain in log score per value.
 
-    Errors that look normal get neither.
+    Errors that look normal get neither, but the chance of leaving a limit is fitted all the same.
     """
     if trials.size < _FEWEST:
         return family, None, 0.0
@@ -74,10 +74,10 @@ def learn(
     levels = trials.kriged[inside] if by_level else np.empty(0)
     local = LocalVariance.neutral(levels, trials.variance, trials.roughness)
     design = local.design(trials.kriged, trials.variance, trials.roughness, trials.variance / family.spread)
-    plain, _, _ = _maximize(trials, family, design[:, :1], np.zeros((1, 1)), [(None, None)], 0.0)
+    plain, normal, _ = _maximize(trials, family, design[:, :1], np.zeros((1, 1)), [(None, None)], 0.0)
     loss, fitted, weights = _maximize(trials, family, design, local.penalty(), local.bounds(), _HEAVIEST)
     if plain - loss < max(_LEAST_GAIN, _EVIDENCE / trials.size):
-        return family, None, plain - loss
+        return replace(family, least_chance=normal.least_chance), None, plain - loss
     return fitted, local.with_weights(weights), plain - loss
 
 

@@ -97,8 +97,9 @@ def test_skewed_variables_are_cokriged_on_their_own_scales():
     assert "asinh(w" in repr(model_of(field))
 
 
-def test_a_biased_satellite_grid_shows_what_lies_between_gauges():
-    generator, edge = np.random.default_rng(0), np.arange(60.0)
+def with_a_biased_satellite(seed):
+    """The RMSE and the coverage of cokriging, and the RMSE with the satellite as a drift."""
+    generator, edge = np.random.default_rng(seed), np.arange(60.0)
 
     def field(width):
         values = gaussian_filter(generator.normal(size=(6, 60, 60)), (0, width, width), mode="wrap")
@@ -114,7 +115,13 @@ def test_a_biased_satellite_grid_shows_what_lies_between_gauges():
     )
     both = xr.Dataset({"v": gauges, "w": satellite.interp(x=x, y=y)})
     as_drift = xv.krige(both, "v", to=satellite[:, 2::6, 2::6].to_dataset(), drift="w")
-    assert rmse < scores(as_drift, to, to.notnull())[0] < 0.4
+    return rmse, coverage, scores(as_drift, to, to.notnull())[0]
+
+
+@pytest.mark.slow
+def test_a_biased_satellite_grid_shows_what_lies_between_gauges():
+    rmse, coverage, as_drift = np.mean([with_a_biased_satellite(seed) for seed in range(3)], axis=0)
+    assert rmse < as_drift < 0.4
     assert 0.9 < coverage < 0.99
 
 
