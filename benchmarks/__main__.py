@@ -8,6 +8,7 @@ NAMES = (
     "accuracy",
     "real_data",
     "sweep",
+    "totals",
     "variogram_path",
     "cokriging",
     "defaults",

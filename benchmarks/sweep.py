@@ -40,6 +40,6 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true")
     parser.add_argument("--first", type=int, default=10_000)
-    parser.add_argument("--count", type=int, default=480)
+    parser.add_argument("--count", type=int, default=288)
     given = parser.parse_args()
     print(*lines(range(given.first, given.first + (2 if given.quick else given.count))), sep="\n")
