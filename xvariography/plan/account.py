@@ -133,8 +133,11 @@ def _learned(plan: Plan) -> Iterator[Stage]:
     yield stage("scale", applied.chosen and f"kriged on a {applied.chosen.name} scale")
     shapes = {"heavy tails": applied.calibration.heaviness, "local variance": applied.calibration.local}
     yield stage("calibration", " and ".join(name for name, held in shapes.items() if held))
+    lean, doubt = applied.calibration.lean, applied.calibration.doubt
     rare = {
         "directions": (stored.circle, "kriged on the circle"),
+        "totals": (lean, f"estimates move by {lean:+.2g} standard errors, which keeps held-out totals"),
+        "voids": (doubt, f"variances grow by up to {doubt:.0%} there, as the data hold few broad patterns"),
         "wild values": (stored.tame, "they count only on the map of their own time"),
         "tracks": (stored.tracks, "their offsets widen the errors between them"),
     }
