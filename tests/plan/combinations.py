@@ -95,7 +95,7 @@ def request(pair):
     if "period" in pair:
         truth, block["time"] = truth.coarsen(time=PERIOD).mean(), f"{PERIOD}d"
     elif {"block", "polygons"} & set(pair):  # Their many nodes take time.
-        truth = truth.isel(time=slice(1, None, 3))
+        truth = truth.isel(time=slice(1, None, 2))
     to["time"] = truth.time.values
     keywords |= {"block": block} if block else {}
     if set(pair) & set(CALLS) - {"simulate"}:
@@ -120,7 +120,8 @@ def run(pair):
     call = next((name for name in CALLS if name in pair), "krige")
     variable = ["v", "other"] if "two variables" in pair else "v"
     data = WORLD.stations
-    if call == "interpolate_na":  # twice the gaps, since a few dozen say little about a coverage
+    # Twice the gaps, since a few dozen say little about a coverage. They would leave no whole cycle.
+    if call == "interpolate_na" and "seasonal" not in pair:
         data = data.assign(v=data.v.where(data.v.roll(time=7).notnull()))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")

@@ -171,7 +171,7 @@ def _first_options(
         }
         limits[f"{slot_name(name, 'cyclic')}.range"] = (period, period)
     kernels |= {slot: ("exponential",) for slot in kernels if axis_and_layer(slot)[0] in rough}
-    # With an unknown mean only differences count, and a range beyond the data is harmless.
+    # With an unknown mean only differences count, and a range beyond the ends of a line is harmless.
     return Specification(
         axes,
         "general_product_sum",

@@ -41,9 +41,8 @@ def bridge_cells(
     slices, found, cells = bridges.slices, find_bridges(valid, sites, count, home, reach, bridges.slices), 0
     if not found:
         return 0
-    for extra in range(
-        found, MOST_BRIDGES
-    ):  # One slice cannot tell a place's climate from that day's weather.
+    # One slice cannot tell a place's climate from that day's weather, so further ones follow it.
+    for extra in range(found, MOST_BRIDGES):
         earlier = slices[extra - found]
         further = earlier + (_AT_HAND if earlier > home else -_AT_HAND)
         slices[extra] = (
